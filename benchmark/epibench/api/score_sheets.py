@@ -44,7 +44,9 @@ def _of_both(
     roles = [role for role in ours.naming_columns if role in theirs.naming_columns]
     sides = (ours, theirs)
     shared = {"file", "patient"}.intersection(roles)
-    groups: list[dict[Any, Any]] = [side.grouped(roles) if shared else {(): None} for side in sides]
+    groups: list[dict[Any, Any]] = [
+        side._grouped(roles) if shared else {(): None} for side in sides
+    ]
     patients = {}
     for side, own, name, other in zip(sides, groups, names, names[::-1], strict=True):
         for key, rows in own.items():

@@ -11,7 +11,8 @@ from epibench.data.channels import ChannelNames
 from epibench.data.forecast import Forecast
 from epibench.data.limits import LIMITS
 from epibench.errors import InputError, collecting_warnings, warn
-from epibench.io.event_files import likeliest, respelled
+from epibench.io.event_files import respelled
+from epibench.io.event_reading import likeliest
 from epibench.plugins.registry import Registry
 from epibench.scoring.tally import Case
 from epibench.tasks import TASKS, as_task
