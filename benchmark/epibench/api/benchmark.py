@@ -216,11 +216,12 @@ def run(
         "--radio": [radio],
         "--battery-mah": [battery_mah],
         "--seed": [seed],
-        "--repeats": [repeats] * (repeats > 1),
+        "--repeats": [repeats] if repeats > 1 else [],
     }
     for flag, values in options.items():
         command += [word for value in values if value is not None for word in (flag, str(value))]
-    command += ["--no-tune"] * (not tune)
+    if not tune:
+        command.append("--no-tune")
     if plant:
         command.append("--plant")
     resources = Resources(jobs, scheduler, timeout_s, progress)

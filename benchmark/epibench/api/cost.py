@@ -106,7 +106,7 @@ def cost_sheet(
         raise InputError(skips[0])
     for reason in skips:
         warn(f"left out {reason}")
-    emulated_on = data.name + " (simulated signal)" * data.simulated
+    emulated_on = f"{data.name} (simulated signal)" if data.simulated else data.name
     return with_radio(combine(sheets), *choice) | {"emulated_on": emulated_on}
 
 

@@ -60,7 +60,7 @@ def changed_channels(dataset: Dataset, subjects: Sequence[str] = ()) -> str:
     parts = []
     for fate in ("left out", "renamed"):
         if labels := list(dict.fromkeys(table["label"][table["fate"] == fate])):
-            more = f" and {len(labels) - 6} more" * (len(labels) > 6)
+            more = f" and {len(labels) - 6} more" if len(labels) > 6 else ""
             parts.append(f"{fate}: {', '.join(labels[:6])}{more}")
     return "; ".join(parts)
 

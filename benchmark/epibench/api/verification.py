@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from epibench.data.dataset import Dataset
 from epibench.errors import InputError, collecting_warnings, warn
 from epibench.io import annotations, derivative
 from epibench.io.folder import WORK
-from epibench.io.results import BOARD_KEYS, EDITED, Board, Results, Row
+from epibench.io.results import ANNOTATIONS, BOARD_KEYS, EDITED, Board, Results, Row
 from epibench.plugins.registry import Registry
 from epibench.plugins.selection import Data, open_dataset
 from epibench.runner.evaluate.verify import changed_annotations, differences
@@ -65,7 +65,7 @@ def verify(
     records = []
     for board in results.boards:
         own = next((d for d in opened if _is_of(board, d)), remembered.get(board.dataset))
-        fault = _of_board(board, own, registry)
+        fault = _of_board(Path(folder), board, own, registry)
         for row in (row for row in results.rows if row.key == board.key):
             count, faults = _of_row(results, board, row, registry)
             faults = [*fault, *faults] or [
@@ -103,11 +103,12 @@ def _is_of(board: Board, dataset: Dataset) -> bool:
     return board.dataset == dataset.name or not known.isdisjoint(recorded)
 
 
-def _of_board(board: Board, dataset: Dataset | None, registry: Registry) -> list[str]:
-    changed = (
-        list(changed_annotations(board, dataset, registry.task(board.task))) if dataset else []
-    )
-    return [f"the dataset's annotations of {name} are not those of the run" for name in changed]
+def _of_board(folder: Path, board: Board, dataset: Dataset | None, registry: Registry) -> list[str]:
+    changed = changed_annotations(board, dataset, registry.task(board.task)) if dataset else ()
+    faults = [f"the dataset's annotations of {name} are not those of the run" for name in changed]
+    if board.annotations and board.annotations != annotations.checksum(folder, board):
+        faults.append("the annotations are not those that the run wrote")
+    return faults
 
 
 def _of_row(results: Results, board: Board, row: Row, registry: Registry) -> tuple[int, list[str]]:
@@ -116,8 +117,10 @@ def _of_row(results: Results, board: Board, row: Row, registry: Registry) -> tup
         return 0, ["it comes from a release that stored no annotations"]
     if "detections" not in row.details:
         return 0, []
-    count, faults = 0, list(_changed_files(results.path, board, row))
-    if board.reference == "annotations":
+    count, faults = 0, []
+    if derivative.checksum(results.path, row) != row.details["detections"]:
+        faults.append("its detections are not those that the run wrote")
+    if board.reference == ANNOTATIONS:
         offered = registry.names("metric")
         metrics = {n: registry.get("metric", n) for n in board.metric_labels if n in offered}
         try:
@@ -126,10 +129,3 @@ def _of_row(results: Results, board: Board, row: Row, registry: Registry) -> tup
             wrong = [str(error)]
         faults = wrong + faults
     return count, faults
-
-
-def _changed_files(folder: Path, board: Board, row: Row) -> Iterator[str]:
-    if derivative.checksum(folder, row) != row.details["detections"]:
-        yield "its detections are not those that the run wrote"
-    if board.annotations and board.annotations != annotations.checksum(folder, board):
-        yield "the annotations are not those that the run wrote"

@@ -182,7 +182,7 @@ def through_front_end(
 
 
 def _with_noise(recording: Recording, seed: int, noise_uv: float) -> Recording:
-    return recording.at_electrodes(lambda source: _noisy(source, seed, noise_uv))
+    return recording._at_electrodes(lambda source: _noisy(source, seed, noise_uv))
 
 
 def _noisy(recording: Recording, seed: int, noise_uv: float) -> Recording:

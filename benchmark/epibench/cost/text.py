@@ -38,7 +38,8 @@ def _number(value: float | None, unit: str = "") -> str:
 
 
 def _range(low: float | None, high: float | None, unit: str) -> str:
-    return f"{_number(low)} to " * (_number(low) != _number(high)) + _number(high, unit)
+    start = "" if _number(low) == _number(high) else f"{_number(low)} to "
+    return start + _number(high, unit)
 
 
 def _power(line: Sheet) -> str:
@@ -125,7 +126,7 @@ def _emulated(sheet: Sheet, measured_on: str) -> list[str]:
         side = "within" if high <= limit else "OVER" if low > limit else "may be OVER"
         verdict = f"{side} the tissue limit of {limit:g} mW/cm²"
     system, raw = sheet["system"], sheet["raw"]
-    more = " or more" * bool(sheet["unknown"])
+    more = " or more" if sheet["unknown"] else ""
     node = f" ({sheet['node_nm']:g} nm)" if sheet["node_nm"] else ""
     rows = [
         ("", _KINDS[sheet["kind"]] + node, _scaled_title(sheet)),

@@ -289,7 +289,7 @@ class Recording:
                 parts.append((max(start_s - offset_s, 0.0), part.rechunk(self.chunk_s)))
         return parts
 
-    def at_electrodes(self, change: Callable[[Recording], Recording]) -> Recording:
+    def _at_electrodes(self, change: Callable[[Recording], Recording]) -> Recording:
         """Apply a front end's change, ahead of any gain that a running baseline has set."""
         return change(self)
 

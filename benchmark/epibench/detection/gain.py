@@ -36,17 +36,17 @@ class Levelled(Recording):
         self._levels = np.full((self.n_samples // self._width + 1, len(self.channels)), np.nan)
         self._measured = 0
 
-    def at_electrodes(self, change: Callable[[Recording], Recording]) -> Recording:
+    def _at_electrodes(self, change: Callable[[Recording], Recording]) -> Recording:
         """Change the signal before the gain, which must not lift it above an amplifier's noise."""
         return Levelled(change(self._source.rechunk(self.chunk_s)), self._task)
 
     def derive(self, channels: Sequence[str]) -> Recording:
         """Derive the channels before the gain, which differs between their electrodes."""
-        return self.at_electrodes(lambda source: source.derive(channels))
+        return self._at_electrodes(lambda source: source.derive(channels))
 
     def resample(self, rate_hz: float) -> Recording:
         """Convert the rate before the gain, so that a front end can still come between."""
-        return self.at_electrodes(lambda source: source.resample(rate_hz))
+        return self._at_electrodes(lambda source: source.resample(rate_hz))
 
     def _seconds(self, first: int, last: int) -> Floats:
         """Give whole seconds less the offsets, in the shape (channels, seconds, samples)."""

@@ -206,7 +206,7 @@ def _as_trained(detector: Detector, recording: Recording) -> Recording:
     if not as_task(detector.task).per_channel and recording.channels != trained.channels:
         recording = _with_channels(recording, trained.channels)
     if not np.isclose(trained.rate_hz, recording.rate_hz, rtol=1e-4):
-        lacks = ", and lacks the highest bands" * (recording.rate_hz < trained.rate_hz)
+        lacks = ", and lacks the highest bands" if recording.rate_hz < trained.rate_hz else ""
         rates = f"from {recording.rate_hz:g} Hz to the model's {trained.rate_hz:g} Hz"
         warn(f"the signal is converted {rates}{lacks}")
         recording = recording.resample(trained.rate_hz)

@@ -91,7 +91,7 @@ def describe(analysis: dict[str, Any]) -> str:
 
 def _counts(figures: dict[str, Any]) -> str:
     counts = figures["counts"]
-    names = ["TN", "TP", "FN", "FP", *[UNDETERMINED] * bool(counts[UNDETERMINED])]
+    names = ["TN", "TP", "FN", "FP", *([UNDETERMINED] if counts[UNDETERMINED] else [])]
     return ", ".join(f"{counts[name]} {name}" for name in names)
 
 
@@ -100,7 +100,7 @@ def _resampling(patients: list[dict[str, Any]]) -> list[str]:
     for patient in patients:
         if patient["prediction"] != UNDETERMINED:
             groups.setdefault(patient["stability"], []).append(patient["subject"])
-    lines = ["With the intervals resampled, the prediction stays the same in:"] * bool(groups)
+    lines = ["With the intervals resampled, the prediction stays the same in:"] if groups else []
     for share in sorted(groups, key=lambda share: 2 if share is None else share):
         label = "n/a (one interval)" if share is None else f"{100 * share:g} %"
         lines.append(f"  {label:<24}{', '.join(groups[share])}")

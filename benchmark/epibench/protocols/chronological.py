@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from epibench.data.dataset import Entry
-from epibench.protocols.folds import Cohort, Fold, Part, Protocol, Split, wholes
+from epibench.protocols.folds import Cohort, Fold, Part, Protocol, Split, in_original, wholes
 from epibench.protocols.general import Pairs, patient_pairs, within_subjects
 
 _NOTHING_LATER = (
@@ -78,7 +78,8 @@ def _places(entries: Sequence[Entry]) -> dict[str, int]:
 
 
 def _when(part: Part, places: Mapping[str, int]) -> tuple[int, float]:
-    return places.get(part.uncut.entry.name, -1), part.uncut.start_s
+    original = in_original(part)
+    return places.get(original.entry.name, -1), original.start_s
 
 
 CHRONOLOGICAL = Protocol("chronological", chronological, keeps_untrainable=False)

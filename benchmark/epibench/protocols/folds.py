@@ -48,12 +48,12 @@ class Part:
         """Whether it is all of the recording."""
         return self.start_s == 0 and self.stop_s == self.entry.duration_s
 
-    @property
-    def uncut(self) -> "Part":
-        """The same stretch in the dataset's own recording, if it lies in a crop of one."""
-        if not isinstance(crop := self.entry, Crop):
-            return self
-        return Part(crop.whole, crop.offset_s + self.start_s, crop.offset_s + self.stop_s)
+
+def in_original(part: Part) -> Part:
+    """Give the same stretch in the dataset's own recording, if it lies in a crop of one."""
+    if not isinstance(crop := part.entry, Crop):
+        return part
+    return Part(crop.whole, crop.offset_s + part.start_s, crop.offset_s + part.stop_s)
 
 
 def wholes(entries: Sequence[Entry]) -> tuple[Part, ...]:

@@ -25,8 +25,9 @@ from epibench.runner.plan.planning import plan_run
 from epibench.runner.plan.request import Request
 
 _FINISHED = "finished"
-# More recordings than this that are skipped for one reason get one warning.
+# A note with such a word changed a row's result.
 _GRAVE = re.compile(r"\b(skipped|failed|left out)\b")
+# More recordings than this that are skipped for one reason get one warning.
 _MOST_NAMED = 10
 
 

@@ -91,13 +91,13 @@ def doubt(marks: Marks, run: Run, entry: Entry, root: Path) -> str:
     if marks.lost and not len(marks.seizure):
         return marks.lost
     if _named_ictal(run, root) and not len(within_signal(marks.seizure, entry)):
-        notes = f". Its other notes are {_listed(marks.unread)}. {remedy}" * bool(marks.unread)
+        notes = f". Its other notes are {_listed(marks.unread)}. {remedy}" if marks.unread else ""
         return f"it is named ictal, but no seizure is marked within it{notes}"
     return ""
 
 
 def _listed(notes: Sequence[str]) -> str:
-    more = ", ..." * (len(notes) > _LISTED_NOTES)
+    more = ", ..." if len(notes) > _LISTED_NOTES else ""
     return ", ".join(repr(note[:40]) for note in notes[:_LISTED_NOTES]) + more
 
 

@@ -57,7 +57,8 @@ class Zurich(Bids):
     )
     licence = "CC0"
     caveats: tuple[str, ...] = (
-        "The Morphology detector made the annotations, so a score measures agreement with it.",
+        "The Morphology detector made the annotations, so a detector's score against them "
+        "measures agreement with it.",
         "The resections come from two third-party transcriptions of Table S1 of Fedele et al. "
         "2017, not from the table itself; they differ in 3 of 20 patients.",
     )

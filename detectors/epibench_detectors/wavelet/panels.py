@@ -60,7 +60,7 @@ def stages(
     names = _OUTPUTS[detector.task]
     for stage, processor in enumerate(detector.processors):
         outputs = np.concatenate([detector.outputs(block, stage)[:, 0] for block in blocks])
-        title = "Network outputs" + " of the chip" * processor.silicon
+        title = "Network outputs of the chip" if processor.silicon else "Network outputs"
         outputs[:, 1] = detector.at_odds(outputs[:, 1])
         values = outputs[shown, : len(names)].T
         panels.append(Panel(title, "lines", times_s[shown], values, names, y_label="Output (0-1)"))

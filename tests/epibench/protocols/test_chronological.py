@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -80,3 +81,26 @@ def test_a_subject_with_nothing_after_the_first_seizure_is_left_out(
     assert (forward.subjects, forward.seconds) == (["sub-01"], 120)
     said = ["recorded after the tested data" in " ".join(b.caveats) for b in (forward, default)]
     assert said == [False, True]
+
+
+class Learner(Detector):
+    name, tasks = "learner", ("forecast",)
+
+    def fit(self, examples):
+        starts_s = np.arange(0.0, 1200, 2)
+        if not any((example.labels(starts_s, starts_s + 2) == 1).any() for example in examples):
+            raise epibench.Skip("there is nothing to learn")
+
+    def detect(self, recording):
+        return Events([500.0], 0.0)
+
+
+@pytest.mark.usefixtures("without_site", "without_audits")
+def test_a_first_seizure_without_preictal_time_costs_a_fold_and_no_detector_its_rank(toy, tmp_path):
+    ward = toy("forecast", subjects=1, runs=4, seconds=1200)
+    for name, onset_s in zip(ward.truth, (0, 600, 600, 600), strict=True):
+        ward.truth[name] = Events([onset_s], 20)
+    with pytest.warns(EpibenchWarning, match="run-2 is skipped: its fold has too little preictal"):
+        results = epibench.run(ward, Learner, protocol="chronological", out=tmp_path, jobs=1)
+    tested = [part[0][-5:] for fold in results.boards[0].folds for part in fold["test"]]
+    assert tested == ["run-3", "run-4"] and not results.rows[0].skipped

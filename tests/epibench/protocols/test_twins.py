@@ -5,6 +5,7 @@ import epibench
 from epibench import Detector, EpibenchWarning, Events, InputError, Registry
 from epibench.data.crops import Cropped
 from epibench.protocols import Cohort, Protocol, untrained
+from epibench.protocols.folds import in_original
 from epibench.protocols.twins import TWINS
 from epibench.tasks import TASKS
 
@@ -52,7 +53,7 @@ def twins_of(dataset):
 
 def spans(split):
     halves = [part for fold in split.folds for part in fold.test]
-    return [(part.entry.offset_s, part.uncut.start_s, part.uncut.stop_s) for part in halves]
+    return [(p.entry.offset_s, in_original(p).start_s, in_original(p).stop_s) for p in halves]
 
 
 def test_twins_are_cut_as_defined_and_training_is_that_of_patient(toy):

@@ -83,18 +83,11 @@ def rates_per_min(entry: Entry, events: Events) -> "pd.Series[float]":
 
 def shared(one: Events, other: Events, tolerance_s: float) -> int:
     """Count the detections that two detectors have in common, one to one on each channel."""
-    return sum(
-        int(
-            (
-                pair(
-                    *_apart(one[one.channel == name]),
-                    *_widened(other[other.channel == name], tolerance_s),
-                )
-                >= 0
-            ).sum()
-        )
-        for name in np.intersect1d(one.channel, other.channel)
-    )
+    count = 0
+    for name in np.intersect1d(one.channel, other.channel):
+        ours, theirs = one[one.channel == name], other[other.channel == name]
+        count += int((pair(*_apart(ours), *_widened(theirs, tolerance_s)) >= 0).sum())
+    return count
 
 
 def _apart(events: Events) -> tuple[NDArray[np.float64], NDArray[np.float64]]:

@@ -15,7 +15,7 @@ from epibench.runner.evaluate.analysis import Analysis, BoardResults
 from epibench.runner.execute.reading import Source
 from epibench.runner.execute.schedule import Job, Schedule
 from epibench.runner.execute.store import Store, Unit
-from epibench.runner.plan.boards import Marked
+from epibench.runner.plan.boards import LabelledData
 
 MOST_RATIO = 2.0
 # A subject's amplitude is that of so many seconds in each of so many recordings.
@@ -98,7 +98,7 @@ def _by_subject(parts: Sequence[Part]) -> dict[str, list[Entry]]:
     return groups
 
 
-def _sampled(data: Marked, fold: Fold, entries: Sequence[Entry]) -> list[Source]:
+def _sampled(data: LabelledData, fold: Fold, entries: Sequence[Entry]) -> list[Source]:
     return [
         Source(data.dataset, entry, fold.channels, rate_hz=fold.rate_hz, marks_key=data.keys[entry])
         for entry in entries[:: -(-len(entries) // _RECORDINGS)]

@@ -63,7 +63,6 @@ class Analysis:
 
     def add_jobs(self, schedule: Schedule) -> None:
         """Schedule its work, if it has any on this board."""
-        raise NotImplementedError
 
     def finish(self, done: Mapping[Job, Any], results: BoardResults) -> None:
         """Add what the jobs gave to what the analyses before it have added."""

@@ -8,15 +8,12 @@ from epibench.detection.class_hash import value_hash
 from epibench.io.details import ModelIdentity
 from epibench.runner.cache_keys import digest, file_digest
 from epibench.runner.evaluate.analysis import Analysis, BoardResults
-from epibench.runner.execute.schedule import Job, Schedule
+from epibench.runner.execute.schedule import Job
 from epibench.runner.methods import Method
 
 
 class Models(Analysis):
     """Describes the model of each row that tested the same one on all recordings."""
-
-    def add_jobs(self, schedule: Schedule) -> None:
-        pass
 
     def finish(self, done: Mapping[Job, Any], results: BoardResults) -> None:
         for method in self.methods:

@@ -89,7 +89,12 @@ def marks_results(
     """Give the outcome from a dataset's marks as results: a board with no detector."""
     marks = [marks_digest(dataset.marks(entry, HFO, kind)) for entry in entries]
     board = Board(
-        *(dataset.name, HFO, "untrained", kind, digest(marks), "outcome_accuracy"),
+        dataset=dataset.name,
+        task=HFO,
+        protocol="untrained",
+        marks=kind,
+        fingerprint=digest(marks),
+        ranked_by="outcome_accuracy",
         subjects=list(dict.fromkeys(entry.subject for entry in entries)),
         seconds=float(np.nansum([entry.duration_s for entry in entries])),
         family=dataset.family,

@@ -61,9 +61,7 @@ class PlantedRows(Analysis):
         self, method: Method, subjects: Mapping[str, PlantedScores], results: BoardResults
     ) -> None:
         row, ranked_by = method.row, self.plan.board.ranked_by
-        scores = RowScorer(method, {name: own.scores for name, own in subjects.items()}).finish(
-            False
-        )
+        scores = RowScorer(method, {name: own.scores for name, own in subjects.items()}).finish()
         subjects = {name: own for name, own in subjects.items() if own.events}
         if not subjects:
             return

@@ -42,7 +42,7 @@ class Setting:
 
 @dataclass
 class PlantedScores:
-    """One row on one subject. ``lines`` and ``mix`` are those of the first seed."""
+    """One row on one subject. ``mix`` is that of the first seed."""
 
     scores: SubjectScores = field(default_factory=SubjectScores)
     # For each seed, a line for each planted event, with how much of it was ``found``.
@@ -137,7 +137,7 @@ def _score_row(
         main = max(mix, key=mix.__getitem__).candidate
         for (entry, copy), own in units.items():
             faults = [own[s.candidate] for s in mix if own[s.candidate].events is None]
-            result.scores.note(entry, faults + [own[main]] * (copy is None))
+            result.scores.note(entry, [*faults, own[main]] if copy is None else faults)
         result.mix = result.mix or mix
         result.events.append(events := sample.score(units, mix))
         result.scores.by_seed.append(planted_scores(events) | {OWN_RATE: rate})

@@ -8,34 +8,24 @@ import pandas as pd
 from epibench.data.dataset import Entry
 from epibench.io.derivative import DerivativeWriter
 from epibench.runner.evaluate.agreement import rates_per_min
-from epibench.runner.evaluate.analysis import Analysis, BoardResults
-from epibench.runner.evaluate.rows import RowScorer
+from epibench.runner.evaluate.analysis import BoardResults
+from epibench.runner.evaluate.rows import OfEveryRow, RowScorer
 from epibench.runner.evaluate.subjects import RowFiles, SubjectScores
 from epibench.runner.execute.schedule import Job, Schedule
 from epibench.runner.execute.store import Store
 from epibench.scoring.planted import OWN_RATE
 
 
-class Rates(Analysis):
-    """Completes each row, stores its detections, and writes ``rates.tsv``."""
+class Rates(OfEveryRow):
+    """Completes each row, and writes ``rates.tsv``."""
 
-    def add_jobs(self, schedule: Schedule) -> None:
-        plan = self.plan
-        self._writers = [
-            DerivativeWriter(m.store.staging, m.row, plan.task, plan.board.simulated, plan.entries)
-            for m in self.methods
-        ]
-        self._jobs = {}
-        for name in plan.tested:
-            rows = list(zip([m.detections(name) for m in self.methods], self._writers, strict=True))
-            self._jobs[name] = schedule.scoring(plan, [name], rate_rows, rows)
+    def add_job(self, schedule: Schedule, subject: str, rows: Sequence[RowFiles]) -> Job:
+        return schedule.scoring(self.plan, [subject], rate_rows, rows)
 
     def finish(self, done: Mapping[Job, Any], results: BoardResults) -> None:
-        for number, (method, writer) in enumerate(zip(self.methods, self._writers, strict=True)):
-            subjects = {name: done[job][number] for name, job in self._jobs.items()}
+        for method, subjects in self.by_row(done):
             scorer = RowScorer(method, {name: scores for name, (scores, _) in subjects.items()})
-            results.scores += [(method.row.detector, s) for s in scorer.finish(False)]
-            writer.close()
+            results.scores += [(method.row.detector, s) for s in scorer.finish()]
             for name, (_, lines) in subjects.items():
                 if lines is not None:
                     lines.insert(0, "subject", name)

@@ -16,6 +16,7 @@ from epibench.detection.source_hash import imports_of, source_files
 from epibench.io import annotations, derivative
 from epibench.io.details import Repeat
 from epibench.io.installing import SOURCES
+from epibench.io.results import ANNOTATIONS
 from epibench.runner.cache_keys import digest, versions
 from epibench.runner.evaluate.analysis import Analysis, BoardResults
 from epibench.runner.evaluate.subjects import SubjectPlan
@@ -29,12 +30,12 @@ class Records(Analysis):
 
     def add_jobs(self, schedule: Schedule) -> None:
         plan = self.plan
-        for name in plan.tested if plan.board.reference == "annotations" else ():
+        for name in plan.tested if plan.board.reference == ANNOTATIONS else ():
             asked = plan.board.id, name, SubjectPlan.of(plan, name)
             schedule.scoring(plan, [name], _store_annotations, *asked)
 
     def finish(self, done: Mapping[Job, Any], results: BoardResults) -> None:
-        if self.methods and results.board.reference == "annotations":
+        if self.methods and results.board.reference == ANNOTATIONS:
             results.board.annotations = annotations.checksum(
                 self.methods[0].store.result, results.board
             )
@@ -59,7 +60,8 @@ def _how_to_repeat(method: Method) -> Repeat:
     if ships_with_epibench(cls):
         return repeat | {"package": f"epibench {versions()['epibench']}", "libraries": versions()}
     files = {path: path.read_bytes() for path in source_files(cls) if not is_ours(str(path))}
-    files |= {path: path.read_bytes() for path in _imported(method) if path.is_file()}
+    seen_imported = method.models[0].imports.files(method.store)
+    files |= {path: path.read_bytes() for path in seen_imported if path.is_file()}
     if package := package_of(file_of(sys.modules.get(cls.__module__))):
         repeat["package"] = f"{package.name} {package.version}"
     else:
@@ -67,12 +69,6 @@ def _how_to_repeat(method: Method) -> Repeat:
     tops = {parts[0] for source in files.values() for parts in imports_of(source) if parts}
     libraries = dict(_libraries(tops | set(_used_modules(cls))))
     return repeat | {"libraries": versions() | libraries}
-
-
-def _imported(method: Method) -> list[Path]:
-    """Give the user's modules that the detector was seen to import as it ran."""
-    models = getattr(method, "models", ())
-    return [path for model in models[:1] for path in model.imports.files(method.store)]
 
 
 def _store_sources(cls: type, files: Mapping[Path, bytes], folder: Path) -> list[str]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from epibench.cost import sheet
@@ -15,7 +15,7 @@ from epibench.runner.evaluate.analysis import Analysis, BoardResults, Score, sco
 from epibench.runner.evaluate.calibration import MOST_CALIBRATING, calibrating_share
 from epibench.runner.evaluate.curves import CURVE_METRICS
 from epibench.runner.evaluate.snr import SnrCounts, by_snr
-from epibench.runner.evaluate.subjects import SubjectPlan, SubjectScores, score_rows
+from epibench.runner.evaluate.subjects import RowFiles, SubjectPlan, SubjectScores, score_rows
 from epibench.runner.execute.schedule import Job, Schedule
 from epibench.runner.methods import Method
 from epibench.tasks.goal import defined_mean
@@ -35,20 +35,37 @@ _BLIND = "its detections stay put when the signal is moved or exchanged"
 _CLOCK_SUFFICES = 0.9
 
 
-class RowScores(Analysis):
-    """Scores every row on each subject, and writes its detections."""
+class OfEveryRow(Analysis):
+    """Has a job for each subject, which takes every row's detections and writes them."""
+
+    def add_job(self, schedule: Schedule, subject: str, rows: Sequence[RowFiles]) -> Job:
+        """Schedule one subject's job."""
+        raise NotImplementedError
 
     def add_jobs(self, schedule: Schedule) -> None:
         plan, simulated = self.plan, self.plan.board.simulated
-        self._writers = [
+        self.writers = [
             DerivativeWriter(m.store.staging, m.row, plan.task, simulated, plan.entries)
             for m in self.methods
         ]
-        self._jobs = {}
+        self.jobs = {}
         for name in plan.tested:
-            rows = list(zip([m.detections(name) for m in self.methods], self._writers, strict=True))
-            subject = SubjectPlan.of(plan, name)
-            self._jobs[name] = schedule.scoring(plan, [name], score_rows, subject, rows)
+            rows = zip([m.detections(name) for m in self.methods], self.writers, strict=True)
+            self.jobs[name] = self.add_job(schedule, name, list(rows))
+
+    def by_row(self, done: Mapping[Job, Any]) -> Iterator[tuple[Method, dict[str, Any]]]:
+        """Complete each row's files, and give its method with its results by subject."""
+        for number, (method, writer) in enumerate(zip(self.methods, self.writers, strict=True)):
+            writer.close()
+            yield method, {name: done[job][number] for name, job in self.jobs.items()}
+
+
+class RowScores(OfEveryRow):
+    """Scores every row on each subject."""
+
+    def add_job(self, schedule: Schedule, subject: str, rows: Sequence[RowFiles]) -> Job:
+        own = SubjectPlan.of(self.plan, subject)
+        return schedule.scoring(self.plan, [subject], score_rows, own, rows)
 
     def finish(self, done: Mapping[Job, Any], results: BoardResults) -> None:
         board = results.board
@@ -57,17 +74,14 @@ class RowScores(Analysis):
             and _CLOCK_SUFFICES <= score.value <= 1
             for name, score in results.controls
         )
-        for number, (method, writer) in enumerate(zip(self.methods, self._writers, strict=True)):
-            scorer = RowScorer(
-                method, {name: done[job][number] for name, job in self._jobs.items()}
-            )
+        for method, subjects in self.by_row(done):
+            scorer = RowScorer(method, subjects)
             results.scores += [(method.row.detector, s) for s in scorer.finish(clock_suffices)]
             for subject, own in scorer.subjects.items():
                 if own.curve:
                     results.add_lines("curves", method.row, own.curve.lines(subject))
             if found := {name: own.found for name, own in scorer.subjects.items() if own.found}:
                 method.row.details["found"] = found
-            writer.close()
             if scorer.examples:
                 results.examples[method.row.id] = scorer.examples
 
@@ -89,7 +103,7 @@ class RowScorer:
         self._warned: dict[str, dict[str, None]] = {}
         self.examples: list[Any] = []
 
-    def finish(self, clock_suffices: bool) -> list[Score]:
+    def finish(self, clock_suffices: bool = False) -> list[Score]:
         """Complete the row, and give its scores. ``clock_suffices`` to score well on this board."""
         row = self.row
         sheets = self._read_remarks()
@@ -173,9 +187,9 @@ class RowScorer:
         method, choices = self._method, {}
         for number, folds in enumerate(self._findings.choices):
             for name, unit in folds.items():
-                self._warned |= {
-                    n: {} for n in (unit.notes if unit else ()) if n not in self._warned
-                }
+                for note in unit.notes if unit else ():
+                    if note not in self._warned:
+                        self._warned[f"In training: {note}"] = {}
                 if not number and unit is None:
                     choices[name] = Choice(reason="the fold has nothing to tune on")
                 elif not number and unit and unit.content:
@@ -210,9 +224,8 @@ class RowScorer:
         if bases := [subject.curve.basis for subject in own if subject.curve]:
             rate = plan.task.false_rate_per_hour(plan.rules)
             details["curves"] = {"bases": list(dict.fromkeys(bases)), "false_per_hour": rate}
-            if plan.board.ranked_by in set(CURVE_METRICS) - set(plan.metrics) and set(bases) != {
-                "scores"
-            }:
+            by_curve = plan.board.ranked_by in set(CURVE_METRICS) - set(plan.metrics)
+            if by_curve and set(bases) != {"scores"}:
                 self.row.notes.append(_FEW_POINTS)
         if snr := sum((subject.snr for subject in own), SnrCounts()):
             details["snr"] = by_snr(snr)

@@ -213,9 +213,8 @@ def _findable(cases: Sequence[Case], rules: Rules) -> list[Match]:
         case.marks.shift(-ahead_s).replace(duration_s=0, known_s=np.nan) if ahead_s else case.marks
         for case in cases
     )
-    return rules.score([replace(c, detections=own) for c, own in zip(cases, perfect, strict=True)])[
-        1
-    ]
+    found = [replace(case, detections=own) for case, own in zip(cases, perfect, strict=True)]
+    return rules.score(found)[1]
 
 
 def _cases(
@@ -246,7 +245,6 @@ def _decoys(false: Events, planted: Events, window_s: float) -> list[str]:
             here = (own.channel == channel) | (own.channel == "") | (channel == "")
             # A detector's windows and filters carry a decoy a little past its end.
             spans = own.onset_s[here], own.end_s[here] + window_s
-            kinds[
-                (false.channel == channel) & touched(*spans, false.onset_s, false.end_s + 1e-6)
-            ] = kind
+            on_it = touched(*spans, false.onset_s, false.end_s + 1e-6)
+            kinds[(false.channel == channel) & on_it] = kind
     return kinds.tolist()

@@ -10,7 +10,7 @@ from epibench.data.forecast import Forecast
 from epibench.errors import collecting_warnings
 from epibench.io import annotations, derivative
 from epibench.io.annotations import Annotated
-from epibench.io.results import BOARD_KEYS, Board, Results, Row
+from epibench.io.results import ANNOTATIONS, BOARD_KEYS, Board, Results, Row
 from epibench.runner.cache_keys import marks_digest
 from epibench.runner.evaluate.analysis import scores_of
 from epibench.runner.evaluate.rows import TIMED
@@ -62,7 +62,7 @@ def changed_annotations(board: Board, dataset: Dataset, task: Task) -> Iterator[
     with collecting_warnings():
         entries = {entry.name: entry for entry in dataset.entries()}
         for name, recorded in board.recordings.items():
-            if "marks" not in recorded or board.reference != "annotations":
+            if "marks" not in recorded or board.reference != ANNOTATIONS:
                 continue
             if (entry := entries.get(name)) is None or not task.covers(entry):
                 yield name

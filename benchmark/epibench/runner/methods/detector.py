@@ -26,7 +26,7 @@ from epibench.runner.methods.method import Detections, Findings, Method
 from epibench.runner.methods.training import TrainingFold
 from epibench.runner.methods.trials import Trial
 from epibench.runner.plan import samples
-from epibench.runner.plan.boards import BoardPlan, Marked, Place
+from epibench.runner.plan.boards import BoardPlan, LabelledData, Place
 from epibench.runner.plan.conditions import Condition
 from epibench.runner.plan.contenders import Contender
 
@@ -34,7 +34,7 @@ FoundT = TypeVar("FoundT", bound=Found)
 
 
 class DetectorMethod(Method, Generic[FoundT]):
-    """A detector that runs here. ``models`` has it, unfitted, at each seed."""
+    """A detector that runs here."""
 
     detector: Detector
     candidates: Candidates
@@ -116,7 +116,7 @@ class DetectorMethod(Method, Generic[FoundT]):
         return digest(model.key, self.fold_keys[fold.name]) if learns else ""
 
     def source(
-        self, data: Marked, fold: Fold, entry: Entry, condition: Condition | None = None
+        self, data: LabelledData, fold: Fold, entry: Entry, condition: Condition | None = None
     ) -> Source:
         """Say how a worker opens a recording for a fold."""
         signal = digest(signal_key(entry), fold.rate_hz, condition and repr(condition))

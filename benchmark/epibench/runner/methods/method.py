@@ -14,6 +14,7 @@ from epibench.io.results import Row
 from epibench.protocols.folds import Part
 from epibench.runner.execute.schedule import Schedule
 from epibench.runner.execute.store import Store, Unit
+from epibench.runner.execute.worker import Model
 from epibench.runner.plan.boards import BoardPlan
 from epibench.runner.plan.conditions import Condition
 from epibench.runner.plan.contenders import Contender
@@ -83,11 +84,13 @@ class Method:
 
     ``key`` covers all that its detections depend on besides the board. ``why_untuned`` is the
     reason, if any, why it is not tuned, and ``trained`` says whether it is fitted in each fold.
+    ``models`` has its detector, unfitted, at each seed.
     """
 
     trained = False
     detector: Detector | None = None
     candidates: Candidates | None = None
+    models: Sequence[Model] = ()
     key = why_untuned = ""
 
     def __init__(self, plan: BoardPlan, contender: Contender, store: Store) -> None:

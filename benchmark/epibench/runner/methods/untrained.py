@@ -26,7 +26,7 @@ from epibench.runner.methods.found import Found, costed, detect, fails
 from epibench.runner.methods.inspections import Inspection
 from epibench.runner.methods.training import TUNING_CALLS, TrainingFold, choice_unit
 from epibench.runner.methods.trials import Trial, merit_unit, sheet_of
-from epibench.runner.plan.boards import Marked, Place
+from epibench.runner.plan.boards import LabelledData, Place
 from epibench.runner.plan.conditions import Condition
 from epibench.tasks.goal import Goal
 
@@ -92,7 +92,12 @@ class Untrained(DetectorMethod[AtCandidates]):
         return trial, self._detecting(schedule, model, [*found, *now])
 
     def _found(
-        self, model: Model, data: Marked, fold: Fold, part: Part, condition: Condition | None = None
+        self,
+        model: Model,
+        data: LabelledData,
+        fold: Fold,
+        part: Part,
+        condition: Condition | None = None,
     ) -> AtCandidates:
         source, key = self.source(data, fold, part.entry, condition), self.choice_key(model, fold)
         values = [None, *self.candidates.values[1:]] if key or self.plan.every_candidate else [None]
@@ -116,7 +121,7 @@ class StoredModel(Untrained):
     """A model that was fitted before the run, and is tested as it is."""
 
     def source(
-        self, data: Marked, fold: Fold, entry: Entry, condition: Condition | None = None
+        self, data: LabelledData, fold: Fold, entry: Entry, condition: Condition | None = None
     ) -> Source:
         # It finds its own channels among all of the recording's.
         return super().source(data, Fold(fold.name, (), ()), entry, condition)

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from epibench.data.crops import Crop, Cropped
+from epibench.data.crops import Crop, Cropped, uncut
 from epibench.data.dataset import Dataset, Entry, Subject
 from epibench.data.events import Events
 from epibench.data.intervals import union
@@ -34,7 +34,7 @@ class Place(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Marked:
+class LabelledData:
     """A dataset with one kind of its marks, as a board tests or trains on it."""
 
     dataset: Dataset
@@ -59,8 +59,8 @@ class BoardPlan:
     contenders: Sequence[Contender]
     goal: Goal
     folds: Sequence[Fold]
-    testing: Marked
-    training: Marked
+    testing: LabelledData
+    training: LabelledData
     # The places of each subject's tested recordings, in the dataset's order.
     tested: Mapping[str, Mapping[Entry, Sequence[Place]]]
     # For forecasts: each subject's seizures in recordings that no fold tests, on their clock.
@@ -178,7 +178,7 @@ def plan_board(
         family=dataset.family,
         simulated=dataset.simulated,
         labels_by=dataset.labels_by,
-        summary=dataset_summary(dataset),
+        summary=dataset_summary(uncut(dataset)),
         citation=dataset.citation,
         licence=dataset.licence,
         caveats=[*dataset.caveats, *split.caveats, *limits.short_signals(entries)],
@@ -228,7 +228,7 @@ def _training_metric(dataset: Dataset, folds: Sequence[Fold], task: Task) -> Met
 
 def _read_marks(
     dataset: Dataset, entries: Sequence[Entry], task: Task, kind: str
-) -> tuple[Marked, dict[str, Events]]:
+) -> tuple[LabelledData, dict[str, Events]]:
     """Hash each recording's marks. Events of whole recordings are few, so those are kept too."""
     keys, marks, with_events, seizures = {}, {}, set(), {}
     for entry in entries:
@@ -239,10 +239,10 @@ def _read_marks(
             with_events.add(entry)
         if not task.per_channel:
             seizures[entry.name] = events
-    return Marked(dataset, kind, keys, frozenset(with_events), marks), seizures
+    return LabelledData(dataset, kind, keys, frozenset(with_events), marks), seizures
 
 
-def _other_marks(request: Request, task: Task, folds: Sequence[Fold]) -> Marked:
+def _other_marks(request: Request, task: Task, folds: Sequence[Fold]) -> LabelledData:
     dataset, marks = request.train_on, request.marks
     assert dataset is not None
     kind = folding.marks_kind(dataset, task, marks if marks in dataset.mark_kinds else None)
@@ -281,7 +281,7 @@ def _ranking(name: str, own: Mapping[str, Metric], task: Task) -> Metric:
     return metric_named(name, own)
 
 
-def _recorded(entry: Entry, data: Marked) -> dict[str, str]:
+def _recorded(entry: Entry, data: LabelledData) -> dict[str, str]:
     about = {"subject": entry.subject, "fingerprint": entry.fingerprint}
     return about if isinstance(entry, Crop) else about | {"marks": data.marks[entry]}
 

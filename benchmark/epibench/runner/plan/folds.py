@@ -2,18 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import accumulate
 
 from epibench.data.dataset import COHORT, Dataset, Entry
 from epibench.data.events import Events
 from epibench.data.intervals import EPSILON_S
+from epibench.detection.controls import cut_case
 from epibench.errors import InputError, Skip
-from epibench.protocols.folds import TRANSFER, Cohort, Fold, Part, Split, wholes
+from epibench.protocols.folds import TRANSFER, Cohort, Fold, Part, Split, in_original, wholes
 from epibench.protocols.general import make_split
 from epibench.protocols.transfer import transfer_split
 from epibench.runner.cache_keys import signal_key
 from epibench.runner.plan.request import Request
-from epibench.scoring.tally import case_of
+from epibench.scoring.tally import Case, case_of
+from epibench.scoring.timeline import Timeline
 from epibench.tasks.task import Rules, Task
+
+# A forecast's fold must train on this share of one seizure's preictal time.
+_LEAST_PREICTAL = 0.25
 
 
 def usable_entries(entries: Sequence[Entry], task: Task, split: Split) -> list[Entry]:
@@ -87,6 +93,8 @@ def make_folds(
         protocol = request.protocol
         if not trains and (protocol is None or protocol.tunes and protocol.keeps_untrainable):
             _keep_untrainable(cohort, split)
+        if trains and cohort.task.predictive:
+            _drop_without_preictal_time(cohort, split)
         if protocol is not None and protocol.cut is not None:
             split = protocol.cut(cohort, split)
     if not split.folds:
@@ -108,7 +116,7 @@ def tested_on_training(folds: Sequence[Fold]) -> str:
         trained: dict[str, list[Part]] = {}
         for part in fold.train:
             trained.setdefault(signal_key(part.entry), []).append(part)
-        for part in (part.uncut for part in fold.test):
+        for part in map(in_original, fold.test):
             for other in trained.get(signal_key(part.entry), ()):
                 if min(part.stop_s, other.stop_s) - max(part.start_s, other.start_s) > EPSILON_S:
                     return f"{fold.name} tests it on {part.entry.name}, which that fold trains on"
@@ -122,6 +130,28 @@ def _keep_untrainable(cohort: Cohort, split: Split) -> None:
         split.skipped.remove(item)
         name = item["subject"]
         split.folds.append(Fold(f"{name} untuned", (), wholes(subjects[name])))
+
+
+def _drop_without_preictal_time(cohort: Cohort, split: Split) -> None:
+    """Leave out the folds that every trained detector would skip, at the cost of its rank."""
+    for fold in [f for f in split.folds if f.train and not _has_preictal_time(cohort, f.train)]:
+        split.folds.remove(fold)
+        for part in fold.test:
+            span = "" if part.whole else f"from {part.start_s:g} to {part.stop_s:g} s, "
+            reason = f"{span}its fold has too little preictal time to train on"
+            split.skip(part.entry.subject, reason, part.entry.name)
+
+
+def _has_preictal_time(cohort: Cohort, parts: Sequence[Part]) -> bool:
+    rules, step_s = cohort.forecast, cohort.task.window_s
+    subjects: dict[str, list[Case]] = {}
+    for part in parts:
+        whole = case_of(part.entry, cohort.seizures[part.entry.name], Events())
+        own = cut_case(whole, Events(), part.start_s, part.stop_s)
+        subjects.setdefault(part.entry.subject, []).append(own)
+    seconds = (step_s * Timeline(own, rules, step_s).preictal.sum() for own in subjects.values())
+    least_s = _LEAST_PREICTAL * (rules.horizon_s - rules.lead_s)
+    return any(total_s >= least_s for total_s in accumulate(seconds))
 
 
 def _transfer(cohort: Cohort, dataset: Dataset, train_on: Dataset) -> Split:
