@@ -13,6 +13,8 @@ from epibench import TorchDetector
 
 
 class CompactEEGNet(TorchDetector):
+    """A small convolutional network of EEGNet's kind, on 2 s of raw signal."""
+
     name = "compact-eegnet"
     tasks = ("seizure",)
     window_s, rate_hz = 2, 64

@@ -19,6 +19,8 @@ CONTEXT_S, STEP_S = 300, 0.5
 
 
 class MayoSeizure(Detector):
+    """A pretrained network that reads spectrograms of intracranial EEG, 300 s at a time."""
+
     name = "mayo-seizure"
     tasks = ("seizure",)
     citation = "Sladky et al., Brain Communications 2022, doi:10.1093/braincomms/fcac115"

@@ -33,7 +33,7 @@ _RADIOS = {
 def power_plots(standing: Standing, looks: Looks) -> Iterator[Plot]:
     """Draw score against power with each radio, and each sweep with the first of them."""
     # Guessing has no cost, and would only crowd the others into the top of the figure.
-    entries = [e for e in shown(standing) if not (e.row.builtin and e.row.name == "chance")]
+    entries = [e for e in shown(standing) if not e.guesses]
     names = {entry: named(standing, entry) for entry in entries}
     costs = [cost for cost in _RADIOS if any(cost_range(entry, cost) for entry in names)]
     for cost in costs:
@@ -111,6 +111,7 @@ def _against_power(
         "Vertical bars are 95 % intervals.": any(math.isfinite(e.score(metric).low) for e in spans),
         "An arrow: it may draw more.": any(span.open for span in spans.values()),
         "n/a: no model of power.": uncosted,
+        "The yellow band is an implant that detects nothing, and sends all its signal.": raw,
         f"The power of {wording.listed(claimed)} is self-declared.": claimed,
     }
     plot.note(*(note for note, applies in notes.items() if applies), levels_note(standing), moved)

@@ -10,16 +10,13 @@ SWEEP_NOTE = (
 )
 
 
-def tuned_to(entry: Placing, brief: bool = False) -> str:
-    """Give the operating point of the folds: its range, or only the commonest value."""
+def tuned_to(entry: Placing) -> str:
+    """Give the operating points that the folds chose, or their range."""
     tuning = entry.row.details.get("tuning") or {}
     if not (values := list(tuning.get("chosen", {}).values())):
-        return "" if brief else "not tuned"
-    usual = max(values, key=values.count)
-    if brief:
-        return "~" * (values.count(usual) < len(values)) + wording.setting(usual)
-    if values.count(usual) == len(values):
-        return f"{tuning['parameter']}={wording.setting(usual)}"
+        return "not tuned"
+    if len(set(values)) == 1:
+        return f"{tuning['parameter']}={wording.setting(values[0])}"
     numbers = [value for value in values if isinstance(value, int | float)]
     if len(set(values)) <= 3 or len(numbers) < len(values):
         return f"{tuning['parameter']}: {wording.tally(values)}"

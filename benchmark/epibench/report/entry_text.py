@@ -38,7 +38,7 @@ def citation(entry: Placing) -> str:
 def audit_text(entry: Placing) -> str:
     """Say what the audit found."""
     audit = entry.row.details["audit"]
-    causal = "Altering later signal changed no earlier decision." * entry.row.causal
+    causal = "Altering later signal changed no earlier decision." if entry.row.causal else ""
     if audit.get("causal"):
         causal = f"It is not causal: {audit['causal'].rstrip('.')}."
     follows = {
@@ -46,8 +46,9 @@ def audit_text(entry: Placing) -> str:
         False: "Its detections do not follow the signal",
         None: "It could not be told whether its detections follow the signal",
     }[audit.get("follows_signal")]
-    reason = (audit.get("reason") or "").rstrip(".")
-    return f"{causal} {follows}{f': {reason}' * bool(reason)}.".strip()
+    if reason := (audit.get("reason") or "").rstrip("."):
+        follows += f": {reason}"
+    return f"{causal} {follows}.".strip()
 
 
 def decoy_kinds(entries: Sequence[Placing]) -> list[str]:

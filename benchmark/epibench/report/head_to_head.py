@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from epibench.report import wording
 from epibench.report.markup import markdown_table, markdown_text
 from epibench.report.placings import Placing, Scored
-from epibench.report.standings import Standing, paired_tests
+from epibench.report.ranking import paired_tests
+from epibench.report.standings import Standing
 from epibench.scoring import found
 from epibench.scoring.comparisons import ALPHA, LEAST_SUBJECTS, Comparison
 
@@ -125,12 +126,9 @@ def for_page(standing: Standing) -> dict[str, Any] | None:
 
 
 def _states(entry: Scored, subject: str) -> NDArray[np.uint8] | None:
-    with suppress(KeyError, ValueError, zlib.error):
-        return (
-            found.decoded(entry.row.details["found"][subject])
-            if isinstance(entry, Placing)
-            else None
-        )
+    if isinstance(entry, Placing):
+        with suppress(KeyError, ValueError, zlib.error):
+            return found.decoded(entry.row.details["found"][subject])
     return None
 
 
@@ -140,9 +138,8 @@ def _found_by(
     if first is None or second is None or len(first) != len(second):
         return None
     index = (first == found.FOUND) + 2 * (second == found.FOUND)
-    return np.where((first == found.UNSCORED) & (second == found.UNSCORED), -1, index).astype(
-        np.int8
-    )
+    unscored = (first == found.UNSCORED) & (second == found.UNSCORED)
+    return np.where(unscored, -1, index).astype(np.int8)
 
 
 def _counts(found_by: NDArray[np.int8] | None) -> dict[str, int]:

@@ -49,18 +49,27 @@ _COST = (
 
 @dataclass(frozen=True)
 class Methods:
-    """The paragraph, the commands that made the results, and the numbered references."""
+    """The text, the commands that made the results, and the numbered references.
 
-    paragraph: str
+    ``parts`` are about the software, about each board, and about the rules.
+    """
+
+    parts: list[str]
     commands: list[str]
     references: list[str]
+
+    @property
+    def paragraph(self) -> str:
+        """All parts as one, which suits a single board."""
+        return " ".join(self.parts)
 
     def markdown(self) -> str:
         """Give the text of ``methods.md``."""
         commands = "\n".join(self.commands)
         fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", commands))])
         references = (f"{n}. {markdown_text(text)}" for n, text in enumerate(self.references, 1))
-        parts = ["# Methods", markdown_text(self.paragraph), f"{fence}sh\n{commands}\n{fence}"]
+        texts = self.parts if len(self.parts) > 3 else [self.paragraph]
+        parts = ["# Methods", *map(markdown_text, texts), f"{fence}sh\n{commands}\n{fence}"]
         return "\n\n".join([*parts, "\n".join(references)]).rstrip() + "\n"
 
 
@@ -83,6 +92,29 @@ def _runs(results: Results, rows: Sequence[Row]) -> list[dict[str, Any]]:
     runs = [run for run in results.runs if any(made(_command(run), row) for row in rows)]
     whole = len(rows) == len(results.rows)
     return results.runs if whole or not runs else runs
+
+
+def _of_board(standing: Standing, data: str, terms: Terms) -> str:
+    board, about = standing.board, ", ".join(badge.text for badge in standing.badges)
+    if standing.entries and not standing.detectors:
+        return (
+            f"Outcome of surgery was predicted from the {board.marks} annotations of {data} "
+            f"({about}; {standing.extent})."
+        )
+    ranking = f"ranked by {wording.label(board.ranked_by, board)}"
+    if board.unranked:
+        ranking = f"not ranked, since {board.unranked}"
+    folds = wording.count(len(board.folds), "fold")
+    about += f"; {standing.setting}, {folds}"
+    sentences = [f"{standing.task} was scored on {data} ({about}) and {ranking}."]
+    named = terms.new_in(f"{ranking} {standing.setting}")
+    sentences += [f"{term}: {meaning[0].lower()}{meaning[1:]}" for term, meaning in named]
+    if rules := board.forecast:
+        sentences.append(
+            f"Its seizure prediction horizon was {rules['lead_s']:g} s, a warning lasted "
+            f"{rules['horizon_s']:g} s, and its postictal time was {rules['postictal_s']:g} s."
+        )
+    return " ".join(sentences)
 
 
 def methods(results: Results, boards: Sequence[Standing]) -> Methods:
@@ -120,28 +152,8 @@ def methods(results: Results, boards: Sequence[Standing]) -> Methods:
             sentences.append(
                 f"{_listed(names) if len(by_seeds) > 1 else 'All'} ran with {seeding}."
             )
-    for standing in boards:
-        board, about = standing.board, ", ".join(badge.text for badge in standing.badges)
-        if standing.entries and not standing.detectors:
-            sentences.append(
-                f"Outcome of surgery was predicted from the {board.marks} annotations of "
-                f"{cite(board.dataset, board.citation)} ({about}; {standing.extent})."
-            )
-            continue
-        ranking = f"ranked by {wording.label(board.ranked_by, board)}"
-        if board.unranked:
-            ranking = f"not ranked, since {board.unranked}"
-        sentences.append(
-            f"{standing.task} was scored on {cite(board.dataset, board.citation)} ({about}; "
-            f"{standing.setting}, {wording.count(len(board.folds), 'fold')}) and {ranking}."
-        )
-        named = terms.new_in(f"{ranking} {standing.setting}")
-        sentences += [f"{term}: {meaning[0].lower()}{meaning[1:]}" for term, meaning in named]
-        if rules := board.forecast:
-            sentences.append(
-                f"Its seizure prediction horizon was {rules['lead_s']:g} s, a warning lasted "
-                f"{rules['horizon_s']:g} s, and its postictal time was {rules['postictal_s']:g} s."
-            )
+    parts = [" ".join(sentences)]
+    parts += (_of_board(s, cite(s.board.dataset, s.board.citation), terms) for s in boards)
     used = {
         _TUNING: any("parameter" in (e.row.details.get("tuning") or {}) for e in entries),
         _REPEATS: any(entry_text.seeds_text(entry, "") for entry in entries),
@@ -154,6 +166,6 @@ def methods(results: Results, boards: Sequence[Standing]) -> Methods:
         _CONTROLS: any(s.floor and not s.board.unranked for s in boards),
         _COST: any(entry.cost for entry in entries),
     }
-    sentences += [sentence for sentence, applies in used.items() if applies]
+    parts.append(" ".join(sentence for sentence, applies in used.items() if applies))
     commands = dict.fromkeys(filter(None, map(_command, runs)))
-    return Methods(" ".join(sentences), list(commands), list(references))
+    return Methods(list(filter(None, parts)), list(commands), list(references))

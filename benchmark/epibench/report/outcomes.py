@@ -8,6 +8,7 @@ from epibench.report import verdicts, wording
 from epibench.report.placings import Placing
 from epibench.report.standings import Standing
 
+_RULE_FROM = "Fedele et al."
 EXPLAINED = (
     "Freedom from seizures is predicted where the whole HFO area was resected, and recurrence is "
     "the positive class. Intervals are exact. Patients without a prediction are left out, so "
@@ -46,14 +47,14 @@ class Outcome(NamedTuple):
     @property
     def data(self) -> str:
         """The dataset, and whether it is simulated."""
-        name = self.standing.dataset
-        return name + " (simulated)" * (self.standing.board.simulated and "simulated" not in name)
+        name, simulated = self.standing.dataset, self.standing.board.simulated
+        return f"{name} (simulated)" if simulated and "simulated" not in name else name
 
     @property
     def correct(self) -> str:
         """How many predictions are right, and how many patients have none."""
-        left = self.undetermined
-        return f"{self.right} of {self.predicted}" + f" ({left} undetermined)" * bool(left)
+        text = f"{self.right} of {self.predicted}"
+        return f"{text} ({self.undetermined} undetermined)" if self.undetermined else text
 
     @property
     def under_other_rules(self) -> str:
@@ -104,10 +105,10 @@ def answer(same: Sequence[Outcome]) -> str:
     patients = wording.count(first.predicted, "patient")
     if first.undetermined:
         patients += f"; {first.undetermined} more had no prediction"
-    text = (
-        f"{whose} predict the outcome rightly in {first.right} of {patients}. Always guessing "
-        f"the commoner outcome gets {guess} right."
-    )
+    text = f"{whose} predict the outcome rightly in {first.right} of {patients}."
+    if recurrences := counts["TP"] + counts["FN"]:
+        text += f" They foresee {counts['TP']} of {wording.count(recurrences, 'recurrence')}."
+    text += f" Always guessing the commoner outcome gets {guess} right."
     if rights := sorted({other.right for other in others}):
         span = " to ".join(map(str, dict.fromkeys([rights[0], rights[-1]])))
         text += f" Detected HFOs get {span}."
@@ -118,10 +119,12 @@ def limit(one: Outcome) -> str:
     """Give the one limit that is likeliest to change an answer."""
     if one.standing.board.simulated:
         return verdicts.SIMULATED
-    changed = f"changing one of its choices gives {one.under_other_rules} right"
+    fitted = "these very patients, so they are no independent test of it"
+    if _RULE_FROM not in one.standing.board.citation:
+        fitted = "another study's patients"
     return (
-        "Our rule was chosen to match one study's table (Fedele et al. 2017), so that study's "
-        f"patients are no independent test of it, and {changed}."
+        f"Our rule was chosen to match the published table ({_RULE_FROM} 2017) of {fitted}. "
+        f"Changing one of its choices gives {one.under_other_rules} right."
     )
 
 

@@ -55,16 +55,31 @@ def _templates() -> Environment:
         # Results of an older release may name folders of the machine that made them.
         finalize=lambda value: value if isinstance(value, Markup) else without_paths(value),
     )
-    modules = {"exports": exports, "outcomes": outcomes, "power": power, "published": published}
-    templates.globals |= modules | {"say": verdicts, "words": wording, "glossary": GLOSSARY}
-    templates.globals |= {"about": entry_text, "picks": picks}
-    templates.globals |= {"designs": designs, "stress": stress, "unannotated": unannotated}
-    templates.globals["head_to_head"] = head_to_head
-    templates.globals["realism"] = realism
-    templates.tests["tuning"] = entry_text.tuning_text
-    templates.tests["repeated"] = lambda entry: entry_text.seeds_text(entry, "")
-    templates.globals["curves"], templates.tests["curves"] = curve_plots, curve_plots.basis_text
-    templates.tests["decoys"] = entry_text.decoy_shares
+    modules = (
+        designs,
+        exports,
+        head_to_head,
+        outcomes,
+        power,
+        published,
+        realism,
+        stress,
+        unannotated,
+    )
+    templates.globals |= {module.__name__.rpartition(".")[2]: module for module in modules}
+    templates.globals |= {
+        "say": verdicts,
+        "words": wording,
+        "about": entry_text,
+        "curves": curve_plots,
+    }
+    templates.globals |= {"picks": picks, "glossary": GLOSSARY}
+    templates.tests |= {
+        "tuning": entry_text.tuning_text,
+        "repeated": lambda entry: entry_text.seeds_text(entry, ""),
+        "curves": curve_plots.basis_text,
+        "decoys": entry_text.decoy_shares,
+    }
     return templates
 
 
@@ -140,8 +155,14 @@ def render(results: Results, examples: Examples) -> dict[str, bytes]:
     cards = {standing: main[standing] for standing in headline(contests)}
     if pictured := [plot for plot in cards.values() if plot]:
         site.text("overview.svg", figures.overview(pictured))
-    papers = [(p, published.measured(p, boards)) for p in results.papers if published.figures(p)]
+    papers = [
+        (paper, published.closest(paper, published.measured(paper, boards)))
+        for paper in results.papers
+        if published.figures(paper)
+    ]
     catalogue = _catalogue([*cards, *contests])
+    tasks = [standing.board.task for standing in contests]
+    contests.sort(key=lambda s: (s.board.simulated, tasks.index(s.board.task), s not in cards))
     site.page("index.html", "index.html", cards=cards, contests=contests, catalogue=catalogue)
     site.page("published.html", "published.html", papers=papers)
     site.page("methods.html", "methods.html", methods=text, picture=bool(pictured))

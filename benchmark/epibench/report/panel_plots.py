@@ -104,17 +104,17 @@ def _draw_panel(
             -(-count * 14 // height),
         )
         labels = [
-            short(name, 14 if time else 18) * (n % step == 0)
+            "" if n % step else short(name, 14 if time else 18)
             for n, name in enumerate(names[:count])
         ]
         up = scales.categories(labels, panel["y_label"])
-    half = 0.5 / max(1, len(x) - 1) * (kind == "image")
+    half = 0.5 / max(1, len(x) - 1) if kind == "image" else 0.0
     across = time or scales.linear(x.tolist(), panel["x_label"], margin=half)
     if kind == "image" and len(x) == 1 and not time:
         across = scales.Scale(lambda value: value - x[0] + 0.5, [], panel["x_label"])
     plot.height += 6
     plot.write(panel["title"], bold=True)
-    axes = plot.axes(across, up, height, left=104 * bool(time))
+    axes = plot.axes(across, up, height, left=104 if time else 0)
     if not values.size:
         return axes
     if kind == "image":

@@ -1,11 +1,11 @@
 """Which detector to pick for which purpose. Only a leader is picked, since silence costs least."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, product
 from typing import NamedTuple
 
-from epibench.report import power, wording
+from epibench.report import power, stress, wording
 from epibench.report.placings import Placing
 from epibench.report.standings import Standing, headline
 from epibench.scoring.comparisons import MARGIN, compare
@@ -56,7 +56,7 @@ def _accurate(standing: Standing) -> Pick | None:
         sentence += ", and is shown to beat every other"
     if not best.row.causal:
         sentence += ". It may use later signal, which an implant could not"
-    return Pick("Most accurate", standing, best, f"{sentence}.")
+    return Pick("Highest score", standing, best, f"{sentence}.")
 
 
 def _cheap(standing: Standing) -> Pick | None:
@@ -93,18 +93,40 @@ def _quiet(standing: Standing, peers: Sequence[Standing]) -> Pick | None:
         # The very same model must have met seizures too, and not been beaten there.
         unbeaten = [e.row.details.get("model") for e in seizures.ranked if e.best_rank == 1]
         same = [e for e in rest.detectors if e.row.details.get("model", {}) in unbeaten]
-        among = "the leaders that no other beats when trained on other people"
+        among = "those that lead when trained on other people too"
         if pick := _fewest_alarms(rest, [e for e in same if e.name in names], among):
-            return pick
+            return pick._replace(sentence=" ".join([pick.sentence, *_against(pick, resting)]))
     return None
 
 
-def _fewest_alarms(standing: Standing, entries: Sequence[Placing], among: str) -> Pick | None:
+def _against(pick: Pick, resting: Sequence[Standing]) -> Iterator[str]:
+    """Name an entry with fewer alarms still, and give the pick's on the other data at rest."""
+    if (least := min(_counted(pick.standing.detectors), key=_alarms)) is not pick.entry:
+        yield f"{least.name} gives {least.written(_ALARMS)[0]}, but is not such a leader."
+    for rest in (rest for rest in resting if rest is not pick.standing):
+        entries = _counted(rest.detectors)
+        for entry in (entry for entry in entries if entry.name == pick.entry.name):
+            fewer = sum(_alarms(other) < _alarms(entry) for other in entries)
+            yield (
+                f"On {rest.dataset}, {entry.name} gives {entry.written(_ALARMS)[0]}, and "
+                f"{wording.spelled(fewer)} of {wording.count(len(entries), 'detector')} give fewer."
+            )
+
+
+def _alarms(entry: Placing) -> float:
+    return entry.score(_ALARMS).value
+
+
+def _counted(entries: Sequence[Placing]) -> list[Placing]:
+    """Keep the entries whose number of false alarms means something."""
     entries = [e for e in entries if e.has(_ALARMS) and not (e.row.failed or e.row.skipped)]
-    entries = [e for e in entries if not e.score(_IN_ALARM).value > _MOST_IN_ALARM]
-    if len(entries) < 2:
+    return [e for e in entries if not e.score(_IN_ALARM).value > _MOST_IN_ALARM]
+
+
+def _fewest_alarms(standing: Standing, entries: Sequence[Placing], among: str) -> Pick | None:
+    if len(entries := _counted(entries)) < 2:
         return None
-    best = min(entries, key=lambda entry: entry.score(_ALARMS).value)
+    best = min(entries, key=_alarms)
     sentence = f"Of {among}, {best.name} gives the fewest: {best.written(_ALARMS)[0]} an hour"
     if standing.board.seizure_free:
         sentence += f" on {standing.dataset}"
@@ -122,7 +144,8 @@ def _robust(peers: Sequence[Standing]) -> Pick | None:
     (standing,) = headline(stressed)
     faults = max((entry.stressed.keys() for entry in standing.ranked), key=len)
     worst = {
-        entry: min(faults, key=lambda fault: standing.merit(entry.stressed[fault]))
+        # Of faults that hurt alike, the last is the strongest.
+        entry: min(reversed(faults), key=lambda fault: standing.merit(entry.stressed[fault]))
         for entry in power.leaders(standing)
         if entry.stressed.keys() == faults
     }
@@ -140,7 +163,8 @@ def _robust(peers: Sequence[Standing]) -> Pick | None:
     )
     sentence = (
         f"Of the leaders on {standing.dataset} (protocol {standing.board.protocol}), {best.name} "
-        f"scores best under its worst fault: {least} with {worst[best]}, against {clean} without"
+        f"scores best under its worst fault: {least} with {stress.in_words(worst[best])}, "
+        f"against {clean} without"
         f"{_doubt(standing, best, list(worst), merit, 'do as well')}."
     )
     return Pick("Most robust", standing, best, sentence)

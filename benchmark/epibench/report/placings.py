@@ -40,15 +40,17 @@ _ORIGINS = {
 _CAUSAL = Badge("causal", "Altering later signal changed no earlier decision in a test.")
 _OFFLINE = Badge("offline", "Not shown to be causal, so it may use later signal.", "warn")
 _SOFTWARE = Badge("software", "Costed as a program on a common digital implant, not as a chip.")
-_SELF_DECLARED = Badge("self-declared cost", "Power and area are the plugin's own claim.", "warn")
+_SELF_DECLARED = Badge(
+    "self-declared cost",
+    "Power and area follow from the plugin's own code, and are not checked.",
+    "warn",
+)
 _PRETRAINED = Badge("pretrained", "The model was trained beforehand, not in these folds.")
 _SWEEP = Badge("sweep", "One point of a parameter sweep.")
 _FLOOR = Badge("not above floor", "Not shown to beat the controls, which read no signal.", "warn")
 _AUDIT = Badge("failed audit", "It claims to be causal and is not, or ignores the signal.", "bad")
-GLOSSARY = (
-    *_ORIGINS.values(),
-    *(_CAUSAL, _OFFLINE, _SOFTWARE, _SELF_DECLARED, _PRETRAINED, _SWEEP, _FLOOR, _AUDIT),
-)
+_OTHERS = _CAUSAL, _OFFLINE, _SOFTWARE, _SELF_DECLARED, _PRETRAINED, _SWEEP, _FLOOR, _AUDIT
+GLOSSARY = (*_ORIGINS.values(), *_OTHERS)
 
 
 @dataclass(eq=False)
@@ -112,6 +114,11 @@ class Placing(Scored):
         return break_even(self.cost)
 
     @property
+    def guesses(self) -> bool:
+        """Whether it is the built-in detector that only guesses."""
+        return self.row.builtin and self.row.name == "chance"
+
+    @property
     def software(self) -> bool:
         """Whether it is costed on the common implant."""
         return self.cost.get("kind") == "software"
@@ -155,7 +162,8 @@ class Placing(Scored):
         """What kind of row this is, and what went wrong in it."""
         row = self.row
         badges = [_ORIGINS.get(row.origin, Badge(row.origin, ""))]
-        if row.origin != "marks":
+        # A row that ran nowhere was not audited.
+        if row.origin != "marks" and (self.scores or not row.skipped):
             badges.append(_CAUSAL if row.causal else _OFFLINE)
         earned = {
             _SOFTWARE: self.software,

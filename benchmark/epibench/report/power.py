@@ -9,8 +9,6 @@ from epibench.report.placings import Placing
 from epibench.report.standings import Standing
 from epibench.scoring.comparisons import MARGIN
 
-_CHANCE = "chance"
-
 
 class Range(NamedTuple):
     """The ends of a modelled cost. If it is ``open``, the cost may be above ``high`` too."""
@@ -41,9 +39,8 @@ def raw_range(standing: Standing, cost: str = wording.POWER) -> Range | None:
     radio = {wording.BLE_POWER: BLUETOOTH.name, wording.OWN_POWER: OWN}.get(cost)
     if radio and not (raw := _with(entry, radio).get("raw")):
         return None
-    ends = [raw["area_mm2"]] * 2 if cost == wording.AREA else [raw["low_uw"], raw["high_uw"]]
-    channels = raw["channels"] if cost.endswith("_per_channel") else 1
-    return None if None in ends else Range(ends[0] / channels, ends[1] / channels)
+    ends = raw["low_uw"], raw["high_uw"]
+    return None if None in ends else Range(*ends)
 
 
 def _with(entry: Placing, radio: str) -> dict[str, Any]:
@@ -68,7 +65,7 @@ def _beats_guessing(standing: Standing, entry: Placing) -> bool:
     """Tell whether a row does better than the controls and chance, as far as is known."""
     if standing.on_unit_scale and standing.board.higher_is_better and standing.value(entry) <= 0:
         return False
-    chance = [e for e in standing.entries if e.row.name == _CHANCE and e.row.builtin]
+    chance = [e for e in standing.entries if e.guesses]
     if any(standing.merit(entry) <= standing.merit(other) for other in chance):
         return False
     duels = [{entry.name, other.name} for other in chance]
@@ -96,7 +93,7 @@ def leaders(standing: Standing) -> list[Placing]:
 
 
 def _by_power(standing: Standing) -> dict[str, list[tuple[Placing, Range]]]:
-    """For each radio, by its label, give the leaders that epibench costs, the cheapest first."""
+    """For each radio, by its label, give the built-in leaders with a cost, the cheapest first."""
     found: dict[str, list[tuple[Placing, Range]]] = {}
     for entry in leaders(standing):
         for radio in entry.cost.get("radios", ()) if entry.row.builtin else ():
@@ -134,13 +131,18 @@ def power_sentence(standing: Standing) -> str:
 
     (label, costed), *others = by_radio.items()
     cheapest, count = costed[0][0], len(leaders(standing))
-    power = f"{_draws(costed)} with {label}{_doubt(costed)}"
+    channels = wording.count(round(cheapest.cost["channels"]), "channel")
+    power = f"{_draws(costed)} with {label}, on {channels}{_doubt(costed)}"
     if count == 1:
         sentences = [f"The leader, {cheapest.name}, draws {power}."]
     elif len(costed) == 1:
-        sentences = [f"Of the leaders, epibench costs only {scored(cheapest)}: {power}."]
+        sentences = [
+            f"Of the leaders, only {scored(cheapest)} has a built-in model of power: {power}."
+        ]
     else:
-        among = "the leaders" if len(costed) == count else "the leaders that epibench costs"
+        among = "the leaders"
+        if len(costed) < count:
+            among += " with a built-in model of power"
         sentences = [f"Of {among}, {scored(cheapest)} draws the least: {power}."]
     for label, costed in others:
         if (other := costed[0][0]) is not cheapest:

@@ -21,6 +21,7 @@ from epibench.scoring.papers import Paper
 
 # Those under which no detector is trained or tuned on the subject that it is tested on.
 _PATIENT_INDEPENDENT = ("cross-patient", TRANSFER, "untrained")
+_COLUMNS = 3
 
 
 def _number(subject: str) -> int:
@@ -45,8 +46,10 @@ class Figure:
     def scope(self) -> str:
         """What sets it apart from a mean over all subjects for any row."""
         words = [f"{name}={value}" for name, value in self.parameters.items()]
-        words += ["median"] * self.median
-        words += [f"without {' and '.join(self.without)}"] * bool(self.without)
+        if self.median:
+            words.append("median")
+        if self.without:
+            words.append(f"without {' and '.join(self.without)}")
         return ", ".join(words)
 
     def ours(self, paper: Paper, standing: Standing, entry: Placing) -> Placing | None:
@@ -105,6 +108,30 @@ def measured(paper: Paper, boards: Sequence[Standing]) -> list[tuple[Standing, P
         and entry.row.builtin == paper.builtin
         and not entry.row.sweep
     ]
+
+
+def closest(
+    paper: Paper, ours: Sequence[tuple[Standing, Placing]]
+) -> list[tuple[Standing, Placing]]:
+    """Choose the few rows that say most beside a paper, and never by their scores."""
+
+    def likeness(item: tuple[Standing, Placing]) -> tuple[object, ...]:
+        standing, entry = item
+        own = (figure.ours(paper, standing, entry) for figure in figures(paper))
+        scored = sum(bool(o and o.has(f.metric)) for f, o in zip(figures(paper), own, strict=True))
+        board = standing.board
+        return (
+            scored > 0,
+            not board.simulated,
+            board.family == paper.family,
+            protocol_match(paper, board) == "yes",
+            scored,
+            bool(entry.cost),
+            board.protocol not in _PATIENT_INDEPENDENT,
+            board.seconds,
+        )
+
+    return sorted(ours, key=likeness, reverse=True)[:_COLUMNS]
 
 
 def printed_power(ours: Sequence[tuple[Standing, Placing]]) -> dict[str, Any] | None:

@@ -38,7 +38,9 @@ def _patient_rates(plot: Plot, patient: dict[str, Any], colour: str) -> None:
     channels, nights = patient["channels"], nightly_rates(patient)
     area, named = set(patient["area"]), len(channels) <= _NAMED_CHANNELS
     top = 1.1 * max(1, float(np.nan_to_num(nights).max()))
-    names = scales.categories([short(name, 12) * (named or name in area) for name in channels])
+    names = scales.categories(
+        [short(name, 12) if named or name in area else "" for name in channels]
+    )
     result = _RESULTS.get(patient["result"], patient["result"])
     label = f"{short(patient['subject'], 30)} ({result}): HFOs a minute"
     axes = plot.axes(names, scales.linear([0, top], label, margin=0, most=3), 70, 34, slant=True)

@@ -48,8 +48,9 @@ def agreements(boards: Sequence[Standing], only: Standing | None = None) -> list
     return mixed + [pair for pair in pairs if {pair.first, pair.second} <= shown]
 
 
-def answer(pairs: Sequence[Agreement]) -> str:
-    """Say how often the simulator's order is borne out."""
+def answer(boards: Sequence[Standing], task: str) -> str:
+    """Say how often the simulator's order is borne out on a task, whichever page it stands on."""
+    pairs = agreements([standing for standing in boards if standing.board.task == task])
     mixed = [pair for pair in pairs if pair.first.board.simulated]
     borne_out = sum(pair.correlation > pair.by_chance for pair in mixed)
     if len(mixed) == 1:
@@ -57,7 +58,7 @@ def answer(pairs: Sequence[Agreement]) -> str:
         return f"The simulated order of the detectors {verb} with the real one beyond chance."
     return (
         "The simulated order of the detectors agrees with the real one beyond chance in "
-        f"{borne_out or 'none'} of {len(mixed)} comparisons."
+        f"{borne_out or 'none'} of this task's {len(mixed)} comparisons."
     )
 
 
@@ -67,6 +68,6 @@ def _scores(standing: Standing) -> pd.Series:
     scores = {
         entry.name: sign * entry.score(standing.metric).value
         for entry in standing.detectors
-        if not (board.unranked or entry.unranked or entry.row.sweep or entry.row.name == "chance")
+        if not (board.unranked or entry.unranked or entry.row.sweep or entry.guesses)
     }
     return pd.Series(scores, dtype=float)

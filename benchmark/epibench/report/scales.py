@@ -42,11 +42,13 @@ def logarithmic(values: Sequence[float], label: str) -> Scale:
     factors = (1, 2, 5) if last - first < 2 else (1, 3) if last - first < 3.2 else (1,)
     decades = range(math.floor(first), math.ceil(last) + 1, math.ceil((last - first) / 7))
     ticks = [f * 10.0**d for d in decades for f in factors if first <= d + math.log10(f) <= last]
-    zero = first - 0.12 * (last - first) * (0 in values)
+    zero = first
+    if 0 in values:
+        zero, ticks = first - 0.12 * (last - first), [0.0, *ticks]
     between = _between(zero - 0.25 * (first - zero), last)
     return Scale(
         lambda value: between(zero if value <= 0 else math.log10(value)),
-        [(tick, wording.number(tick)) for tick in [0.0] * (0 in values) + ticks],
+        [(tick, wording.number(tick)) for tick in ticks],
         label,
         ends=(10**first, 10**last),
     )

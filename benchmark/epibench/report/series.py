@@ -22,6 +22,8 @@ _MOVES = sorted(
 )
 # What a name pays for each cell that it covers, in pixels of distance from what it names.
 _TAKEN, _NEAR_DOT, _LEADER, _INKED = 1000.0, 0.4, 25.0, 1.0
+# A line to a name must not look like a bar or a curve.
+_DOTTED = "1 1.5"
 _TRIED, _MOST_STEPS, _LINES_TOGETHER = 900, 600, 5
 
 
@@ -109,7 +111,7 @@ def draw(plot: Plot, axes: Axes, series: Sequence[Series]) -> str:
         length = max(1, width(name, FONT))
         (left, top), (end_x, end_y) = room.take(np.array([x, y]), length)
         busy.append(np.linspace([left, top], [left + length, top + _LINE], 12))
-        leaders.append(stroke(f"M{x:.1f} {y:.1f}L{end_x:.1f} {end_y:.1f}", colour, 0.7))
+        leaders.append(stroke(f"M{x:.1f} {y:.1f}L{end_x:.1f} {end_y:.1f}", colour, 0.8, _DOTTED))
         # In a narrower font too the name must reach its line, so it hangs from the nearer end.
         start, side = (left, None) if end_x < left + length / 2 else (left + length, "end")
         names.append(text(start, top + _LINE - 2.5, name, side, fill=colour, **HALO))

@@ -1,4 +1,4 @@
-"""Each board in order: the tests between its rows, and those against its controls."""
+"""Each board with its rows in order, and the board that answers for each task."""
 
 import hashlib
 import json
@@ -7,7 +7,6 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from itertools import combinations
 
 import pandas as pd
 
@@ -25,7 +24,8 @@ from epibench.protocols.folds import TRANSFER
 from epibench.protocols.twins import TWINS
 from epibench.report import wording
 from epibench.report.placings import Badge, Estimate, Placing, Scored
-from epibench.scoring.comparisons import MARGIN, Comparison, compare
+from epibench.report.ranking import rank
+from epibench.scoring.comparisons import MARGIN, Comparison
 from epibench.scoring.metrics import METRICS
 from epibench.tasks import TASKS
 from epibench.tasks.task import Rules
@@ -74,7 +74,8 @@ class Standing:
     @property
     def title(self) -> str:
         """The task and the dataset."""
-        return f"{self.task} on {self.dataset}" + (f" ({self.variant})" * bool(self.variant))
+        title = f"{'False alarms' if self.board.seizure_free else self.task} on {self.dataset}"
+        return f"{title} ({self.variant})" if self.variant else title
 
     @property
     def setting(self) -> str:
@@ -88,7 +89,11 @@ class Standing:
     def about(self) -> str:
         """What the dataset is, and what of it was used here."""
         used = self.setting if self.detectors else self.extent
-        return f"{self.board.summary} Here: {used}." if self.board.summary else f"{used}."
+        text = f"{self.board.summary} Here: {used}." if self.board.summary else f"{used}."
+        if rules := self.board.forecast:
+            lead, horizon = (wording.duration(rules[key]) for key in ("lead_s", "horizon_s"))
+            text += f" An alarm is right if a seizure starts {lead} to {horizon} after it."
+        return text
 
     @property
     def extent(self) -> str:
@@ -270,71 +275,6 @@ def _swept_value(entry: Placing) -> tuple[float, str]:
         return math.inf, value
 
 
-def paired_tests(standing: Standing, pairs: Sequence[tuple[Scored, Scored]]) -> list[Comparison]:
-    """Test pairs over the subjects, or over the blocks of the only subject."""
-    board = standing.board
-    rivals = {scored.name: scored for pair in pairs for scored in pair}
-    count = max((len(scored.blocks) for scored in rivals.values()), default=0)
-    names = [(first.name, second.name) for first, second in pairs]
-    if count and len(board.subjects) == 1:
-        blocks = {
-            name: [math.nan if value is None else value for value in scored.blocks]
-            if len(scored.blocks) == count
-            else [math.nan] * count
-            for name, scored in rivals.items()
-        }
-        whole = {name: standing.value(scored) for name, scored in rivals.items()}
-        return compare(blocks, names, board.higher_is_better, whole)
-    scores = {
-        name: [scored.score(standing.metric, subject).value for subject in board.subjects]
-        for name, scored in rivals.items()
-    }
-    return compare(scores, names, board.higher_is_better)
-
-
-def _rank(standing: Standing) -> None:
-    ranked = standing.ranked
-    standing.comparisons = paired_tests(standing, list(combinations(ranked, 2)))
-    if standing.status == "too few subjects":
-        return
-    for entry in ranked:
-        name = entry.name
-        decided = [
-            p.better for p in standing.comparisons if p.better and name in (p.first, p.second)
-        ]
-        entry.best_rank = 1 + len(decided) - decided.count(name)
-        entry.worst_rank = len(ranked) - decided.count(name)
-
-
-def _test_against_controls(standing: Standing) -> None:
-    """A row must beat the floor, and on a forecast every blind control."""
-    scored = [entry for entry in standing.detectors if entry.has(standing.metric)]
-    controls = standing.blind if standing.board.forecast else standing.blind[:1]
-    # The unranked are tested apart, so that a long sweep costs the ranked rows no power.
-    for group in (standing.ranked, [entry for entry in scored if entry.unranked]):
-        for control in () if standing.board.unranked else controls:
-            # A user's detector may have a control's name.
-            rival = Scored(f"control {control.name}", control.scores, control.blocks)
-            pairs = paired_tests(standing, [(entry, rival) for entry in group])
-            for entry, pair in zip(group, pairs, strict=True):
-                entry.against_controls.append(pair)
-    for entry in scored if controls else ():
-        if standing.merit(entry) <= standing.merit(controls[0]):
-            entry.beats_floor = False
-        elif entry.against_controls and all(pair.tested for pair in entry.against_controls):
-            entry.beats_floor = all(pair.better == entry.name for pair in entry.against_controls)
-
-
-def _test_sweeps(standing: Standing) -> None:
-    """Test each point against its base, correcting over the points of its sweep."""
-    scored = {entry.name: entry for entry in standing.entries if entry.has(standing.metric)}
-    for (name, _), points in standing.sweeps.items():
-        if (base := scored.get(name)) is not None:
-            pairs = [(point, base) for point in points if point.name in scored.keys() - {name}]
-            for (point, _), pair in zip(pairs, paired_tests(standing, pairs), strict=True):
-                point.against_base = pair
-
-
 def _by_row(table: pd.DataFrame) -> dict[tuple[str, ...], dict[tuple[str, str], Estimate]]:
     scores: dict[tuple[str, ...], dict[tuple[str, str], Estimate]] = defaultdict(dict)
     columns = (table[column].tolist() for column in SCORE_COLUMNS)
@@ -383,9 +323,7 @@ def standings(results: Results) -> list[Standing]:
             # An order by the number of detections would read as a ranking.
             standing.entries.sort(key=lambda e: (not e.has(metric), e.name))
         standing.controls.sort(key=lambda control: (-merit(control), control.name))
-        _rank(standing)
-        _test_against_controls(standing)
-        _test_sweeps(standing)
+        rank(standing)
         standing.variant = _variant(board, results.boards)
         found.append(standing)
     return found
@@ -416,7 +354,8 @@ def headline(boards: Sequence[Standing]) -> list[Standing]:
             board.protocol != TRANSFER,
             not standing.clock,
             board.protocol in (TWINS.name, CHRONOLOGICAL.name),
-            len(board.subjects),
+            # A simulator makes any number of patients, so there only the time tells.
+            0 if board.simulated else len(board.subjects),
             board.seconds,
         )
 

@@ -1,7 +1,9 @@
 """How much of its score each entry keeps under the faults of ``--stress``."""
 
 import math
+from collections.abc import Callable
 
+from epibench.detection.parameters import split_spec
 from epibench.report import wording
 from epibench.report.placings import Placing
 from epibench.report.standings import Standing
@@ -16,6 +18,24 @@ NOTE = (
 )
 # A smaller loss, as a share of the clean score, names no fault.
 _HARMLESS = 0.01
+_FAULTS = {
+    "noise_uv": "{:g} µV of noise",
+    "mains_uv": "{:g} µV of mains hum",
+    "gain": "a gain of {:g}",
+    "lost_channels": "{:g} of the channels lost",
+}
+
+
+def in_words(condition: str) -> str:
+    """Say what a condition such as ``gain=3`` is."""
+    options = split_spec(f":{condition}")[1]
+    if not (name := next(iter(options.keys() & _FAULTS.keys()), "")):
+        return condition
+    amount = float(options[name])
+    if name == "lost_channels" and amount < 1:
+        return f"{wording.percent(amount)} of the channels lost"
+    hum = f" at {options['mains_hz']} Hz" if "mains_hz" in options else ""
+    return _FAULTS[name].format(amount) + hum
 
 
 def conditions(standing: Standing) -> list[str]:
@@ -50,7 +70,7 @@ def cell(standing: Standing, entry: Placing, condition: str) -> tuple[str, str]:
     return (number, "") if math.isnan(share) else (wording.percent(max(0, share)), number)
 
 
-def worst(standing: Standing, entry: Placing) -> str:
+def worst(standing: Standing, entry: Placing, written: Callable[[str], str] = str) -> str:
     """Name the conditions that lower an entry's score most."""
     if reason := (entry.row.details.get("stress") or {}).get("reason"):
         return f"It cannot be stressed, since {reason}."
@@ -60,7 +80,7 @@ def worst(standing: Standing, entry: Placing) -> str:
         return "n/a"
     if (least := min(merits.values())) >= clean - _HARMLESS * abs(clean):
         return "none"
-    return wording.listed([name for name, merit in merits.items() if merit == least])
+    return wording.listed([written(name) for name, merit in merits.items() if merit == least])
 
 
 def table(standing: Standing) -> list[list[str]]:

@@ -1,9 +1,10 @@
 """What a board shows, and what a reader must know beside it, in sentences."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from epibench.io.results import PLANTED, UNANNOTATED
+from epibench.protocols.folds import BETWEEN_PEOPLE
 from epibench.protocols.twins import TWINS
 from epibench.report import wording
 from epibench.report.placings import Placing, Scored
@@ -35,7 +36,9 @@ def _controls_win(standing: Standing) -> str:
         return f"{sentence}."
     if not (floor and ranked) or ranked[0].beats_floor is not False:
         return ""
-    who = f"{ranked[0].name} is not" if any(e.beats_floor for e in ranked) else "No detector is"
+    who = "No ranked entry is" if any(e.beats_floor for e in standing.entries) else "No detector is"
+    if any(entry.beats_floor for entry in ranked):
+        who = f"{ranked[0].name} is not"
     return (
         f"{who} shown to beat the controls, which ignore the signal and score up to "
         f"{_score(standing, floor)}."
@@ -71,7 +74,10 @@ def _best(standing: Standing) -> str:
         return f"{leader.name} beats every other ranked entry {where}. It scores {score}"
     level = [leader, *standing.rivals(leader)]
     many = wording.spelled(len(level)).capitalize()
-    return f"No clear winner {where}. {many} detectors score {_span(standing, level)} {unit}"
+    text = f"No clear winner {where}. {many} detectors score {_span(standing, level)} {unit}"
+    if any(entry.guesses for entry in level):
+        text += " Among them is chance, which only guesses, so these data can tell little."
+    return text
 
 
 def _span(standing: Standing, entries: Sequence[Placing]) -> str:
@@ -80,7 +86,7 @@ def _span(standing: Standing, entries: Sequence[Placing]) -> str:
 
 
 def _alarms(standing: Standing) -> str:
-    scored = [entry for entry in standing.detectors if entry.has(standing.metric)]
+    scored = [e for e in standing.detectors if e.has(standing.metric) and not e.guesses]
     if not (scored and standing.board.seizure_free and standing.metric == "false_per_hour"):
         return ""
     return f"False alarms come {_span(standing, scored)} times an hour."
@@ -117,13 +123,15 @@ def limit(standing: Standing) -> str:
 
 def clock_elsewhere(standing: Standing, boards: Sequence[Standing]) -> str:
     """Say why twins answer, if the clock wins on the clips that they are cut from."""
-    same = (other for other in boards if other.board.key[:2] == standing.board.key[:2])
-    clocks = [other.value(other.clock) for other in same if other.clock]
+    same = [other for other in boards if other.board.key[:2] == standing.board.key[:2]]
+    # Twins have the folds of the default protocol, so its clock comes first.
+    same.sort(key=lambda other: other.board.protocol in BETWEEN_PEOPLE)
+    clocks = [_score(other, other.clock) for other in same if other.clock]
     if standing.board.protocol != TWINS.name or not clocks:
         return ""
     return (
-        f"On the whole clips the clock wins, with {wording.number(max(clocks), standing.metric)}, "
-        "so the answer comes from twins."
+        f"On the whole clips the clock wins, with {clocks[0]}, though it ignores the signal. So "
+        "this answer comes from twins: pairs of crops that no clock can tell apart."
     )
 
 
@@ -152,6 +160,12 @@ def floor_sentence(standing: Standing) -> str:
         f"The floor is {wording.number(standing.value(floor), metric)}, the score of the control "
         f"{floor.name}, which reads no signal."
     )
+    short = (entry for entry in standing.ranked if entry.beats_floor is False)
+    if any(entry.score(metric).low > standing.value(floor) for entry in short):
+        text += (
+            " An interval above it is not enough, since the test is corrected for the number of "
+            "entries."
+        )
     if ceiling:
         text += (
             f" The ceiling is {wording.number(standing.value(ceiling), metric)}, the score of an "
@@ -179,14 +193,16 @@ def _reversals(standing: Standing) -> str:
     pairs.sort(key=lambda item: (item[0].first != standing.ranked[0].name, -item[1]))
     other = wording.in_sentence(standing.counterpart)
     named = wording.listed([f"{p.second} is above {p.first}" for p, _ in pairs[:2]])
-    more = f", and {wording.count(len(pairs) - 2, 'more pair')} in comparisons.tsv change order"
-    return f"Window and event scores disagree: by {other}, {named}{more * (len(pairs) > 2)}."
+    if len(pairs) > 2:
+        more = wording.count(len(pairs) - 2, "more pair")
+        named += f", and {more} in comparisons.tsv change order"
+    return f"Window and event scores disagree: by {other}, {named}."
 
 
 def _declared(standing: Standing, note: str) -> bool:
     """Tell what a detector declares of itself from what happened on some recordings."""
     where = note.partition(": ")[0]
-    return not re.fullmatch(r"\d+ recordings", where) and not any(
+    return not re.fullmatch(r"\d+ recordings|In training", where) and not any(
         name in standing.board.recordings for name in where.split(", ")
     )
 
@@ -199,12 +215,20 @@ def _grouped(items: Iterable[tuple[str, str]]) -> dict[str, str]:
     return {text: ", ".join(who) for text, who in names.items()}
 
 
-def notes(standing: Standing) -> list[str]:
-    """Give what the detectors declare of themselves. The rest is on each entry's page."""
+def declared(standing: Standing, entry: Placing) -> list[str]:
+    """Give the first few things that a detector declares of itself."""
+    return [note for note in entry.row.notes if _declared(standing, note)][:_NOTES_SHOWN]
+
+
+def notes(standing: Standing, picked: Collection[Placing] = ()) -> list[str]:
+    """Give what the detectors declare of themselves. The rest is on each entry's page.
+
+    The first note of a ``picked`` entry stands with its pick.
+    """
     found = []
     for entry in standing.entries:
         row = entry.row
-        own = [note for note in row.notes if _declared(standing, note)][:_NOTES_SHOWN]
+        own = declared(standing, entry)[1 if entry in picked else 0 :]
         name = row.sweep["base"] if row.sweep else entry.title
         found += [(name, note) for note in (row.details.get("trained_on"), *own) if note]
     return [f"{who}: {note}" for note, who in _grouped(found).items()]

@@ -67,7 +67,7 @@ def power(
 ) -> str:
     """Write a modelled power as its range, since the midpoint is no estimate."""
     text = interval(low, high, POWER) or number(value)
-    return text + _OPEN * (unbounded and text != "n/a")
+    return text + _OPEN if unbounded and text != "n/a" else text
 
 
 def days(
@@ -75,12 +75,13 @@ def days(
 ) -> str:
     """Write a battery life as its range. It may be less if the power is ``unbounded``."""
     text = power(value, low, high)
-    return text + " or less" * (unbounded and text != "n/a")
+    return f"{text} or less" if unbounded and text != "n/a" else text
 
 
 def with_unit(written_power: str, unit: str) -> str:
     """Put a unit after the numbers of a power."""
-    return f"{written_power.removesuffix(_OPEN)} {unit}" + _OPEN * written_power.endswith(_OPEN)
+    numbers, open_end, _ = written_power.partition(_OPEN)
+    return f"{numbers} {unit}{open_end}"
 
 
 def percent(share: float) -> str:

@@ -37,7 +37,10 @@ def test_the_first_screen_gives_an_answer_its_limit_and_score_against_power(page
     assert task.locator(".answer").inner_text().startswith("snn beats every other ranked entry")
     for part in ("Bluetooth", "raw signal"):
         assert part in task.locator("figure").text_content()
-    assert "The leader, snn, draws 15.5 µW with Bluetooth." in task.locator(".picks").inner_text()
+    assert (
+        "The leader, snn, draws 15.5 µW with Bluetooth, on 1 channel."
+        in task.locator(".picks").inner_text()
+    )
 
 
 def test_names_stay_in_view_while_the_keyboard_scrolls_a_table_on_a_phone(page):

@@ -63,10 +63,11 @@ def test_twins_lead_and_real_data_come_first_and_the_clock_is_not_hidden(
         return as_task(results, "seizure", protocol=protocol)
 
     made = make_results({"a": BASE + 0.4, "b": BASE}, "made", simulated=True)
-    results = joined(made, board("patient", 0.95, "timely"), board("twins", 0, "honest"))
+    clips = board("cross-patient", 0.97, "timely"), board("patient", 0.95, "timely")
+    results = joined(made, *clips, board("twins", 0, "honest"))
     answers = words(pages.render(results, {})["index.html"]).partition("The leaderboards")[0]
     seizures, _, hfos = answers.partition("HFO detection")
-    assert "Most accurate honest scores 0.70" in seizures and "timely" not in answers
+    assert "Highest score honest scores 0.70" in seizures and "timely" not in answers
     assert "the clock wins, with 0.95" in seizures and "short clips, 10 min in all" in seizures
     assert "The signal is simulated" in hfos and "A high-frequency oscillation" in hfos
     assert seizures.count("Matthews") == answers.count("Matthews") == 1
@@ -79,11 +80,37 @@ def test_nothing_is_picked_where_nothing_beats_the_controls(make_results, with_c
     assert "beats every other" not in leaderboard_text(results)
 
 
+def test_an_unranked_entry_that_beats_the_controls_is_not_denied(make_results, with_controls):
+    results = with_controls(make_results({"a": BASE + 0.4, "b": BASE / 2}), {"always": BASE})
+    results.rows[0].unranked = "it skipped a recording"
+    assert "No ranked entry is shown to beat the controls" in leaderboard_text(results)
+
+
+def test_the_answer_says_so_if_guessing_may_be_as_good_as_the_best(make_results):
+    def answer(chance):
+        return " ".join(leaderboard_text(make_results({"a": BASE + 0.05, **chance})).split())
+
+    assert "Among them is chance" in answer({"chance": BASE[::-1]})
+    assert "Among them is chance" not in answer({"b": BASE[::-1], "chance": 0 * BASE})
+
+
+def test_a_pick_carries_what_its_detector_declares(make_results):
+    results = make_results({"a": BASE + 0.4, "b": BASE})
+    results.rows[0].notes = ["In training: some samples clip", "No such chip could be built."]
+    pick = words(pages.render(results, {})["index.html"]).partition("The limit")[0]
+    assert "No such chip could be built." in pick and "clip" not in pick
+
+
+def test_no_colour_of_the_site_is_defined_by_itself(full_results):
+    css = pages.render(full_results, {})["assets/site.css"].decode()
+    assert not re.findall(r"(--[\w-]+):[^;]*var\(\1\)", css)
+
+
 def test_a_pick_says_what_the_tests_leave_open(make_results):
     def accurate(scores):
         results = make_results(scores)
         results.rows[0].causal = True
-        return advice(standings(results))["Most accurate"]
+        return advice(standings(results))["Highest score"]
 
     assert accurate({"a": BASE + 0.4, "b": BASE}).endswith("shown to beat every other.")
     assert accurate({"a": BASE + 0.01, "b": BASE[::-1]}).endswith("though b may be as good.")
@@ -116,9 +143,15 @@ def test_after_clips_false_alarms_are_those_of_the_same_models_without_seizures(
     for entry in boards[1].entries:
         give(entry, "false_per_hour", BASE + {"a": 9, "b": 3, "silent": 0}[entry.name])
     assert advice(boards)["Fewest false alarms"].endswith(
-        "b gives the fewest: 3.2 an hour on rest."
+        "b gives the fewest: 3.2 an hour on rest. silent gives 0.2, but is not such a leader."
     )
     assert "Fewest false alarms" not in advice(boards[:1])
+
+    noisy = board("ward", level, seizure_free=True, unranked="there is no seizure", seconds=60.0)
+    boards += standings(noisy)
+    for entry in boards[2].entries:
+        give(entry, "false_per_hour", BASE + {"a": 4, "b": 12, "silent": 0}[entry.name])
+    assert "On ward, b gives 12.2, and two of 3" in advice(boards)["Fewest false alarms"]
 
 
 def test_the_most_robust_leader_is_judged_by_its_worst_fault(make_results):
@@ -128,7 +161,7 @@ def test_the_most_robust_leader_is_judged_by_its_worst_fault(make_results):
         for fault, lead in zip(("gain=3", "noise_uv=9"), kept[entry.name], strict=True):
             entry.stressed[fault] = give(Scored(entry.name, {}, []), "window_mcc", BASE + lead)
     assert advice(boards)["Most robust"].endswith(
-        "b scores best under its worst fault: 0.30 with gain=3, against 0.60 without."
+        "b scores best under its worst fault: 0.30 with a gain of 3, against 0.60 without."
     )
 
 
@@ -183,3 +216,20 @@ def test_a_skip_gets_one_warning_and_the_other_notes_are_for_the_site(toy, tmp_p
     notes = {str(w.message).rpartition(": ")[2]: w.category for w in caught}
     assert notes["a flat channel is skipped"] is EpibenchWarning
     assert notes["some samples clip"] is notes["a gap is skipped"] is Note
+
+
+class Studious(Detector):
+    name, tasks = "studious", ("seizure",)
+
+    def fit(self, examples):
+        warn("some samples clip")
+
+    def detect(self, recording):
+        return Events()
+
+
+@pytest.mark.filterwarnings("ignore::epibench.EpibenchWarning")
+@pytest.mark.usefixtures("without_site", "without_audits")
+def test_a_warning_about_the_training_data_is_not_taken_for_one_about_the_test(toy, tmp_path):
+    (row,) = run(toy(subjects=1), Studious, out=tmp_path, jobs=1).rows
+    assert row.notes == ["In training: some samples clip"]

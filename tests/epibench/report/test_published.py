@@ -1,8 +1,11 @@
+import re
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 from epibench import Paper
-from epibench.report import write_site
+from epibench.report import pages, write_site
 
 FURTHER = [
     {"metric": "window_mcc", "printed": "a", "without": ["chb02", "chb04"]},
@@ -32,3 +35,19 @@ def test_each_figure_gets_the_score_that_it_stands_for(make_results, tmp_path, f
     )
     assert set(table["same_protocol"]) == {"no: marks any"}
     assert "without chb02 and chb04" in (tmp_path / "published.html").read_text()
+
+
+def test_the_page_sets_beside_a_paper_the_likest_experiments_and_not_the_best(make_results):
+    parts = [make_results({"x": [0.9, 0.8]}, f"other-{n}") for n in range(4)]
+    parts.append(make_results({"x": [0.1, 0.2]}, "poor", family="ward"))
+    results = replace(
+        parts[0],
+        scores=pd.concat([part.scores for part in parts]),
+        boards=[part.boards[0] for part in parts],
+        rows=[part.rows[0] for part in parts],
+        papers=[Paper("x", "hfo", "Us", "", {"window_mcc": "1"}, "", family="ward", builtin=True)],
+    )
+    files = pages.render(results, {})
+    shown = re.findall(r">x on ([\w-]+)<", files["published.html"].decode())
+    assert len(shown) == 3 and shown[0] == "poor"
+    assert len(files["published.tsv"].splitlines()) == 1 + len(parts)

@@ -42,7 +42,12 @@ def test_it_is_spearmans_correlation_without_chance(joined):
         frozenset(["made", "clinic"]): pytest.approx(spearmanr(MADE, CLINIC).statistic),
         frozenset(["ward", "clinic"]): pytest.approx(spearmanr(WARD, CLINIC).statistic),
     }
-    assert "in none of 2 comparisons" in realism.answer(pairs)
+
+
+def test_a_page_whose_own_pair_agrees_says_how_many_others_do_not(joined):
+    files = site.render(joined(made=MADE, alike=[0.8, 0.6, 0.6, 0.5, 0.1], ward=WARD), {})
+    pages = [page for path, page in files.items() if path.startswith("boards/")]
+    assert len(pages) == 3 and all(b"in 1 of this task&#39;s 2 comparisons" in p for p in pages)
 
 
 def test_it_needs_both_kinds_of_data_and_enough_ranked_detectors(joined):

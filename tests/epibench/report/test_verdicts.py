@@ -217,12 +217,12 @@ def test_a_power_without_an_upper_bound_beats_nothing_but_can_be_beaten(costed):
 def test_the_cheapest_leader_is_named_under_each_radio(costed):
     rows = {"talks": (0.4, 2, 3), "thinks": (0.4, 10, 12), "poor": (0.1, 1, 1)}
     assert power.power_sentence(ranked(costed({"talks": 1000}, **rows))[0]) == (
-        "Of the leaders, thinks (0.60) draws the least: 14.5 to 16.5 µW with Bluetooth. "
-        "With ultra-wideband it is talks (0.60), at 2.01 to 3.01 µW."
+        "Of the leaders, thinks (0.60) draws the least: 14.5 to 16.5 µW with Bluetooth, on 1 "
+        "channel. With ultra-wideband it is talks (0.60), at 2.01 to 3.01 µW."
     )
     assert power.power_sentence(ranked(costed(**rows, near=(0.4, 2.5, 9)))[0]) == (
-        "Of the leaders, talks (0.60) draws the least: 6.5 to 7.5 µW with Bluetooth, though near "
-        "may draw as little."
+        "Of the leaders, talks (0.60) draws the least: 6.5 to 7.5 µW with Bluetooth, on 1 channel, "
+        "though near may draw as little."
     )
 
 
@@ -230,7 +230,8 @@ def test_a_self_declared_cost_never_names_the_cheapest(costed):
     results = costed(boast=(0.4, 0.001, 0.001), chip=(0.4, 20, 30))
     results.rows[0].builtin = False
     assert power.power_sentence(ranked(results)[0]) == (
-        "Of the leaders, epibench costs only chip (0.60): 24.5 to 34.5 µW with Bluetooth."
+        "Of the leaders, only chip (0.60) has a built-in model of power: 24.5 to 34.5 µW with "
+        "Bluetooth, on 1 channel."
     )
     assert "self-declared cost" in leaderboard_text(results)
 

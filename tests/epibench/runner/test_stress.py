@@ -172,8 +172,9 @@ def test_the_table_and_the_site_show_what_each_entry_keeps(runs):
     assert "all is flat" in results.rows[0].details["stress"]["failed"]["lost_channels=2"]
     assert not any(row.skipped or row.failed for row in results.rows)
     (page,) = (results.path / "boards").iterdir()
-    for text in (page.read_text(), leaderboard_text(results)):
-        assert "gain=5 and lost_channels=2" in text and "100 %" in text
+    page, text = page.read_text(), leaderboard_text(results)
+    assert "a gain of 5 and 2 of the channels lost" in page and "100 %" in page
+    assert "gain=5 and lost_channels=2" in text and "100 %" in text
     assert "--stress gain=1 --stress gain=5" in " ".join(results.runs[0]["command"])
 
 

@@ -106,6 +106,16 @@ def results(tmp_path_factory):
         return epibench.run(dataset, detectors, task="hfo", out=out, jobs=1)
 
 
+def test_both_boards_say_what_the_users_dataset_is(results):
+    assert [board.summary[:11] for board in results.boards] == ["White noise"] * 2
+
+
+def test_a_row_that_ran_nowhere_is_not_called_offline(results):
+    badges = results.ranks.query("marks == 'planted'").set_index("detector")["badges"]
+    assert "skipped" in badges["chance"] and "offline" not in badges["chance"]
+    assert "offline" in badges["loud"]
+
+
 def test_what_reads_no_signal_scores_zero_and_a_detector_beats_it(results):
     found = scores(results, "planted")["planted_sensitivity"]
     assert found[["on", "beats"]].tolist() == [0, 0] and found["loud"] > 0.7
