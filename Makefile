@@ -21,7 +21,9 @@ demo: $(VENV)/.installed
 # Without it, the tests of PyTorch networks are listed as skipped.
 torch: $(VENV)/.installed-torch
 
+# Hundreds of tests start a process, and each would compile the source where Python keeps no copy.
 test: $(VENV)/.installed-dev
+	"$(BIN)/python" -m compileall -q benchmark detectors datasets
 	EPIBENCH_SHARED="$(abspath $(SHARED))" "$(BIN)/pytest" -n auto --dist worksteal
 
 # Each tests in a fresh environment: with every lower bound, or with the newest of everything.
@@ -63,23 +65,28 @@ CHBMIT := $(DATA)/chbmit-onsets
 SIENA := $(DATA)/siena-clips
 RESTING := $(DATA)/eegmat-rest:channels=C3-P3+C4-P4 $(DATA)/bissau-rest
 
-zurich := $(DATA)/zurich-50s $(DATA)/zurich-5s --task hfo --plant $(ANY_TASK) $(HFO)
+zurich := $(DATA)/zurich-50s $(DATA)/zurich-5s --task hfo $(ANY_TASK) $(HFO)
+# Planting hides the annotations, so it is for the detectors that need no training.
+planted := $(DATA)/zurich-50s $(DATA)/zurich-5s --task hfo --plant --detector snn $(HFO)
 twins := $(CHBMIT) $(SIENA) --protocol twins $(SEIZURE) $(NETWORK)
 transfer := $(CHBMIT) $(RESTING) --train-on $(SIENA) $(SEIZURE) $(NETWORK)
 # The same transfer without the running baseline, which shows what that contributes.
 unscaled := $(CHBMIT) --train-on $(SIENA) \
 	$(foreach name,cht-xgboost band-logistic,--detector $(name):running_baseline=false)
 reverse := $(SIENA) --train-on $(CHBMIT) $(SEIZURE)
-stress := $(CHBMIT) --stress all $(SEIZURE)
+stress := $(CHBMIT) --stress all $(SEIZURE) --detector cht-xgboost:running_baseline=true
 seizures := $(SIENA) $(DATA)/bonn.zip $(SEIZURE)
 cross-patient := $(CHBMIT) $(SIENA) --protocol cross-patient $(SEIZURE)
 rodent := $(DATA)/rodent-seizure --task seizure --detector line-length \
 	--detector examples/mayo_seizure.py
-forecasts := simulated --task forecast --protocol chronological $(ANY_TASK)
+# Seizures cluster in the first cohort, and not in the second. With so few channels, the
+# lean design of a forecast is the plain one.
+forecasts := simulated-full simulated:patients=20 --task forecast --protocol chronological \
+	$(addprefix --detector ,$(CHIPS) band-logistic band-boosted chance)
 simulated-hfos := simulated --task hfo --marks any $(ANY_TASK) $(HFO)
 simulated-seizures := simulated --task seizure $(SEIZURE)
-RUNS := zurich twins transfer unscaled reverse stress seizures cross-patient rodent forecasts \
-	simulated-hfos simulated-seizures
+RUNS := zurich planted twins transfer unscaled reverse stress seizures cross-patient rodent \
+	forecasts simulated-hfos simulated-seizures
 
 # One part alone, as in: make part-twins
 part-%: $(VENV)/.installed-torch
