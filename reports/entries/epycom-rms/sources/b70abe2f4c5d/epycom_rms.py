@@ -16,6 +16,8 @@ from epibench import Detector, Events, Tune
 
 
 class EpycomRms(Detector):
+    """Fires where the HFO band's root mean square rises far above its mean."""
+
     name = "epycom-rms"
     tasks = ("hfo",)
     citation = "epycom 0.3, after Staba et al. 2002 and Blanco et al. 2010"
