@@ -73,6 +73,9 @@ transfer := $(CHBMIT) $(RESTING) --train-on $(SIENA) $(SEIZURE) $(NETWORK)
 # The same transfer without the running baseline, which shows what that contributes.
 unscaled := $(CHBMIT) --train-on $(SIENA) \
 	$(foreach name,cht-xgboost band-logistic,--detector $(name):running_baseline=false)
+# Two of the same models at stricter thresholds, which shows what fewer false alarms cost.
+strict := $(CHBMIT) $(firstword $(RESTING)) --train-on $(SIENA) --detector cht-xgboost \
+	--detector band-boosted --sweep min_probability=0.9,0.99
 reverse := $(SIENA) --train-on $(CHBMIT) $(SEIZURE)
 stress := $(CHBMIT) --stress all $(SEIZURE) --detector cht-xgboost:running_baseline=true
 seizures := $(SIENA) $(DATA)/bonn.zip $(SEIZURE)
@@ -85,8 +88,8 @@ forecasts := simulated-full simulated:patients=20 --task forecast --protocol chr
 	$(addprefix --detector ,$(CHIPS) band-logistic band-boosted chance)
 simulated-hfos := simulated --task hfo --marks any $(ANY_TASK) $(HFO)
 simulated-seizures := simulated --task seizure $(SEIZURE)
-RUNS := zurich planted twins transfer unscaled reverse stress seizures cross-patient rodent \
-	forecasts simulated-hfos simulated-seizures
+RUNS := zurich planted twins transfer unscaled strict reverse stress seizures cross-patient \
+	rodent forecasts simulated-hfos simulated-seizures
 
 # One part alone, as in: make part-twins
 part-%: $(VENV)/.installed-torch

@@ -1,4 +1,4 @@
-"""The figures of cost: score against power on a board or a sweep, and one row's power by block."""
+"""The figures of cost: score against power on a board or a sweep."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,7 +19,7 @@ from epibench.report.placings import Placing, Scored
 from epibench.report.power import Range, cost_range, raw_range
 from epibench.report.series import Series
 from epibench.report.standings import Standing
-from epibench.report.svg import FONT, WIDTH, Axes, Plot, Source, stroke, text
+from epibench.report.svg import FONT, WIDTH, Axes, Plot, stroke, text
 from epibench.report.text_width import width
 
 _RAW, _RAW_FILL = "Sending the raw signal", "#f7dda0"
@@ -133,21 +133,3 @@ def _guides(
         plot.add(text(middle, axes.top - 4, _RAW, "middle", fill=WARNING))
         plot.data.append({"detector": _RAW, f"{cost}_low": raw.low, f"{cost}_high": raw.high})
     return guides
-
-
-def blocks_plot(entry: Placing, origin: Source, colour: str) -> Iterator[Plot]:
-    """Draw where one row's power goes."""
-    blocks = [block for block in entry.cost.get("blocks", ()) if (block["power_uw"] or 0) > 0]
-    if not blocks:
-        return
-    plot = Plot("blocks", f"Where the power of {entry.name} goes", origin, "cost")
-    ends = [block[end] for block in blocks for end in ("low_uw", "high_uw")]
-    axes = plot.rows(scales.logarithmic(ends, wording.label(wording.CHANNEL_POWER)), len(blocks))
-    for y, block in enumerate(blocks):
-        span = block["low_uw"], block["high_uw"]
-        name = block["name"] if block["on_chip"] else f"{block['name']} (off chip)"
-        plot.add(axes.box(span, [y - 0.12, y + 0.12], least=6, fill=colour))
-        plot.name_row(axes, y, name, wording.power(block["power_uw"], *span), colour)
-        plot.data.append({key: block[key] for key in ("name", "on_chip", "low_uw", "high_uw")})
-    plot.note("A bar is the range of a model, not a measurement. Any radio is ultra-wideband.")
-    yield plot

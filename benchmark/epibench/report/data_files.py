@@ -47,7 +47,7 @@ def _checks(standing: Standing, entry: Placing, front: Sequence[Placing]) -> dic
         "floor_control": floor and floor.name,
         "beats_floor": _yes_no(entry.beats_floor),
         "p_floor": max((pair.p_max_t for pair in entry.against_controls), default=None),
-        "untuned": (details.get("tuning") or {}).get("untuned"),
+        "untuned": entry.untuned,
         "tuned_to": designs.tuned_to(entry),
         "designs_tried": len(details["search"]["designs"]) if "search" in details else 1,
         "worst_seed": (min if standing.board.higher_is_better else max)(seeds, default=None),

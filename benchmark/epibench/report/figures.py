@@ -5,7 +5,7 @@ from typing import Any
 
 from epibench.io.results import ANNOTATIONS
 from epibench.report.board_plots import source, strength_plots, subjects_plot
-from epibench.report.cost_plots import blocks_plot, power_plots
+from epibench.report.cost_plots import power_plots
 from epibench.report.curve_plots import curve_plots
 from epibench.report.false_alarms import alarm_plots
 from epibench.report.palette import Looks
@@ -44,11 +44,7 @@ def of_entry(standing: Standing, entry: Placing, looks: Looks) -> list[Plot]:
         return []
     origin, colour = source(standing), looks[entry.name]
     origin.columns = {"detector": entry.name, "simulated": origin.columns["simulated"]}
-    return [
-        *learned_plots(entry.row, origin, colour),
-        *rate_plots(entry.row, origin, colour),
-        *blocks_plot(entry, origin, colour),
-    ]
+    return [*learned_plots(entry.row, origin, colour), *rate_plots(entry.row, origin, colour)]
 
 
 def stages(

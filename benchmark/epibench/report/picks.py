@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, product
 from typing import NamedTuple
 
+from epibench.detection.parameters import split_spec
 from epibench.report import power, stress, wording
 from epibench.report.placings import Placing
 from epibench.report.standings import Standing, headline
@@ -43,8 +44,7 @@ def _accurate(standing: Standing) -> Pick | None:
     best = leaders[0]
     score, span = best.written(standing.metric)
     asides = [f"95 % interval {span}"] if span else []
-    untuned = (best.row.details.get("tuning") or {}).get("untuned")
-    if untuned is not None and abs(untuned - standing.value(best)) > MARGIN:
+    if (untuned := best.untuned) is not None and abs(untuned - standing.value(best)) > MARGIN:
         asides.append(f"{wording.number(untuned, standing.metric)} untuned")
     sentence = f"{best.name} scores {score}" + (f" ({'; '.join(asides)})" if asides else "")
     rivals = [entry.name for entry in standing.rivals(best)]
@@ -108,9 +108,14 @@ def _against(pick: Pick, resting: Sequence[Standing]) -> Iterator[str]:
         for entry in (entry for entry in entries if entry.name == pick.entry.name):
             fewer = sum(_alarms(other) < _alarms(entry) for other in entries)
             yield (
-                f"On {rest.dataset}, {entry.name} gives {entry.written(_ALARMS)[0]}, and "
-                f"{wording.spelled(fewer)} of {wording.count(len(entries), 'detector')} give fewer."
+                f"On {_data(rest)}, {entry.name} gives {entry.written(_ALARMS)[0]}, and {fewer} of "
+                f"{wording.count(len(entries), 'detector')} give fewer."
             )
+
+
+def _data(standing: Standing) -> str:
+    """Name a dataset without its options, which the pick's link shows."""
+    return split_spec(standing.dataset)[0]
 
 
 def _alarms(entry: Placing) -> float:
@@ -120,7 +125,7 @@ def _alarms(entry: Placing) -> float:
 def _counted(entries: Sequence[Placing]) -> list[Placing]:
     """Keep the entries whose number of false alarms means something."""
     entries = [e for e in entries if e.has(_ALARMS) and not (e.row.failed or e.row.skipped)]
-    return [e for e in entries if not e.score(_IN_ALARM).value > _MOST_IN_ALARM]
+    return [e for e in entries if not (e.row.sweep or e.score(_IN_ALARM).value > _MOST_IN_ALARM)]
 
 
 def _fewest_alarms(standing: Standing, entries: Sequence[Placing], among: str) -> Pick | None:
@@ -129,7 +134,7 @@ def _fewest_alarms(standing: Standing, entries: Sequence[Placing], among: str) -
     best = min(entries, key=_alarms)
     sentence = f"Of {among}, {best.name} gives the fewest: {best.written(_ALARMS)[0]} an hour"
     if standing.board.seizure_free:
-        sentence += f" on {standing.dataset}"
+        sentence += f" on {_data(standing)}"
     if best.has(_IN_ALARM):
         sentence += f" (in alarm {wording.percent(best.score(_IN_ALARM).value)} of the time)"
     doubt = _doubt(standing, best, entries, lambda e, s: -e.score(_ALARMS, s).value, "give as few")

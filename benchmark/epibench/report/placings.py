@@ -114,6 +114,11 @@ class Placing(Scored):
         return break_even(self.cost)
 
     @property
+    def untuned(self) -> float | None:
+        """The ranked metric at the default setting, if the row was tuned for that metric."""
+        return (self.row.details.get("tuning") or {}).get("untuned")
+
+    @property
     def guesses(self) -> bool:
         """Whether it is the built-in detector that only guesses."""
         return self.row.builtin and self.row.name == "chance"

@@ -113,25 +113,21 @@ def measured(paper: Paper, boards: Sequence[Standing]) -> list[tuple[Standing, P
 def closest(
     paper: Paper, ours: Sequence[tuple[Standing, Placing]]
 ) -> list[tuple[Standing, Placing]]:
-    """Choose the few rows that say most beside a paper, and never by their scores."""
+    """Choose the few rows that say most beside a paper, never by their scores; real data first."""
+
+    def scored(standing: Standing, entry: Placing) -> bool:
+        own = ((f.ours(paper, standing, entry), f.metric) for f in figures(paper))
+        return any(row and row.has(metric) for row, metric in own)
 
     def likeness(item: tuple[Standing, Placing]) -> tuple[object, ...]:
-        standing, entry = item
-        own = (figure.ours(paper, standing, entry) for figure in figures(paper))
-        scored = sum(bool(o and o.has(f.metric)) for f, o in zip(figures(paper), own, strict=True))
-        board = standing.board
-        return (
-            scored > 0,
-            not board.simulated,
-            board.family == paper.family,
-            protocol_match(paper, board) == "yes",
-            scored,
-            bool(entry.cost),
-            board.protocol not in _PATIENT_INDEPENDENT,
-            board.seconds,
-        )
+        board = item[0].board
+        same = board.family == paper.family, protocol_match(paper, board) == "yes"
+        within = board.protocol not in _PATIENT_INDEPENDENT
+        return not board.simulated, scored(*item), *same, within, board.seconds
 
-    return sorted(ours, key=likeness, reverse=True)[:_COLUMNS]
+    # The likest is there even with no score, for its power and to show that it has none.
+    ordered = sorted(ours, key=likeness, reverse=True)
+    return [*ordered[:1], *(item for item in ordered[1:] if scored(*item))][:_COLUMNS]
 
 
 def printed_power(ours: Sequence[tuple[Standing, Placing]]) -> dict[str, Any] | None:

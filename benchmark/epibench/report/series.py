@@ -45,7 +45,7 @@ class Series:
 
 def height_for(count: int) -> float:
     """Give a height of the axes that leaves room for so many names."""
-    return max(250, 20 * count)
+    return max(250, min(360, 36 * count), 20 * count)
 
 
 def dot(x: float, y: float, colour: str) -> str:

@@ -141,6 +141,8 @@ class Standing:
         if self.board.reference == PLANTED:
             planted = Badge("simulated events", "The HFOs to be found were planted.", "warn")
             return [planted, data._replace(text=data.text.split()[0] + " background")]
+        if self.board.seizure_free and self.board.labels_by == "unknown":
+            return [data, Badge("no seizures", "No recording is annotated with a seizure.")]
         tone = "plain" if self.board.labels_by in ("expert", "simulator") else "warn"
         labels = wording.labeller(self.board.labels_by)
         return [data, Badge(labels, "Scores measure agreement with these labels.", tone)]

@@ -52,7 +52,7 @@ def _score(standing: Standing, scored: Scored) -> str:
 def _best(standing: Standing) -> str:
     board = standing.board
     if board.unranked:
-        return f"No entry is ranked, since {board.unranked}. {_alarms(standing)}".strip()
+        return f"{_alarms(standing)} No entry is ranked, since {board.unranked}.".strip()
     if not standing.ranked:
         return "There is no winner, since no detector is ranked."
     leader, scale = standing.ranked[0], ", where less is better"
@@ -86,7 +86,8 @@ def _span(standing: Standing, entries: Sequence[Placing]) -> str:
 
 
 def _alarms(standing: Standing) -> str:
-    scored = [e for e in standing.detectors if e.has(standing.metric) and not e.guesses]
+    scored = [entry for entry in standing.detectors if entry.has(standing.metric)]
+    scored = [entry for entry in scored if not (entry.guesses or entry.row.sweep)]
     if not (scored and standing.board.seizure_free and standing.metric == "false_per_hour"):
         return ""
     return f"False alarms come {_span(standing, scored)} times an hour."

@@ -93,12 +93,12 @@ def test_a_figure_downloads_as_the_file_that_the_site_has_of_it(page, site):
 def test_a_figure_of_a_board_or_an_entry_downloads_with_its_data(page, site):
     for folder, name, column in (
         ("boards", "power", "power_uw"),
-        ("detectors", "blocks", "low_uw"),
+        ("detectors", "rates-1", "mean_per_min"),
     ):
         page.goto(next(site.glob(f"{folder}/*")).as_uri())
         with page.expect_download() as download:
             page.locator(f"[data-plot={name}]").get_by_text("Data (CSV)").first.click()
-        assert pd.read_csv(download.value.path())[column].iloc[0] > 0
+        assert pd.read_csv(download.value.path())[column].max() > 0
 
 
 def test_a_table_sorts_by_number_with_na_last(page, awkward):

@@ -50,7 +50,7 @@ def plots(full_results):
 
 
 def test_every_kind_of_figure_has_its_title_and_data_and_says_that_it_is_simulated(plots):
-    costs = {"power", "bluetooth-power", "blocks", "sweep-1"}
+    costs = {"power", "bluetooth-power", "sweep-1"}
     assert plots.keys() == costs | {"subjects", "false-alarms", "snr", "rates-1", "learned-1"}
     for plot in plots.values():
         assert plot.title in words(plot.svg()) and "on ward. Simulated data" in words(plot.svg())

@@ -151,7 +151,7 @@ def test_after_clips_false_alarms_are_those_of_the_same_models_without_seizures(
     boards += standings(noisy)
     for entry in boards[2].entries:
         give(entry, "false_per_hour", BASE + {"a": 4, "b": 12, "silent": 0}[entry.name])
-    assert "On ward, b gives 12.2, and two of 3" in advice(boards)["Fewest false alarms"]
+    assert "On ward, b gives 12.2, and 2 of 3" in advice(boards)["Fewest false alarms"]
 
 
 def test_the_most_robust_leader_is_judged_by_its_worst_fault(make_results):
