@@ -131,7 +131,7 @@ def power_sentence(standing: Standing) -> str:
 
     (label, costed), *others = by_radio.items()
     cheapest, count = costed[0][0], len(leaders(standing))
-    channels = wording.count(round(cheapest.cost["channels"]), "channel")
+    channels = wording.channels(cheapest.cost["channels"])
     power = f"{_draws(costed)} with {label}, on {channels}{_doubt(costed)}"
     if count == 1:
         sentences = [f"The leader, {cheapest.name}, draws {power}."]

@@ -11,6 +11,7 @@ from epibench.report.placings import Placing, Scored
 from epibench.report.standings import WITHIN, Standing
 from epibench.scoring.comparisons import LEAST_SUBJECTS
 from epibench.scoring.metrics import metric_named
+from epibench.scoring.planted import METRIC_OF
 
 SIMULATED = "The signal is simulated, so the result may be another on patients."
 _NOTES_SHOWN = 3
@@ -99,7 +100,8 @@ def limit(standing: Standing) -> str:
     if board.reference == UNANNOTATED:
         return "Any detection may be false, so more of them are not better."
     if board.reference == PLANTED:
-        return "The events are simulated, so a detector that suits them may not suit real HFOs."
+        doubt = "The events are simulated, so a detector that suits them may not suit real HFOs."
+        return f"{doubt} {_spikes(standing)}".strip()
     if board.simulated:
         return SIMULATED
     if board.seizure_free:
@@ -120,6 +122,14 @@ def limit(standing: Standing) -> str:
             "signal, where false alarms count."
         )
     return f"This is a look back at {length} of {standing.people}; others may give another order."
+
+
+def _spikes(standing: Standing) -> str:
+    """Say how easily the best on planted HFOs is fooled, which its score does not count."""
+    if not (standing.ranked and (best := standing.ranked[0]).has(METRIC_OF["spike"])):
+        return ""
+    share = wording.percent(max(0, best.score(METRIC_OF["spike"]).value))
+    return f"{best.name} also takes {share} of planted epileptic spikes for HFOs."
 
 
 def clock_elsewhere(standing: Standing, boards: Sequence[Standing]) -> str:

@@ -99,6 +99,12 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
+def channels(mean: float) -> str:
+    """Write a number of channels, which is a mean over recordings."""
+    text = number(mean)
+    return f"{text} channel" if text == "1" else f"{text} channels"
+
+
 def spelled(amount: int) -> str:
     """Write a small number as a word."""
     words = "no one two three four five six seven eight nine ten eleven twelve"

@@ -10,7 +10,7 @@ import pytest
 
 from epibench import Detector, EpibenchWarning, Events, Results, run, warn, write_report
 from epibench.errors import Note
-from epibench.report import leaderboard_text, pages
+from epibench.report import leaderboard_text, pages, wording
 from epibench.report.picks import picks
 from epibench.report.placings import Estimate, Scored
 from epibench.report.standings import standings
@@ -99,6 +99,16 @@ def test_a_pick_carries_what_its_detector_declares(make_results):
     results.rows[0].notes = ["In training: some samples clip", "No such chip could be built."]
     pick = words(pages.render(results, {})["index.html"]).partition("The limit")[0]
     assert "No such chip could be built." in pick and "clip" not in pick
+
+
+def test_the_limit_of_planted_hfos_says_how_often_spikes_fool_the_best(make_results, add_scores):
+    results = make_results({"a": BASE + 0.4, "b": BASE}, reference="planted")
+    add_scores(results, results.rows[0], [("all", "planted_spikes_detected", 0.84, 0.7, 0.9)])
+    assert "a also takes 84 % of planted" in " ".join(leaderboard_text(results).split())
+
+
+def test_a_mean_of_one_channel_is_one_channel():
+    assert [wording.channels(n) for n in (1 + 1e-15, 9.85)] == ["1 channel", "9.85 channels"]
 
 
 def test_no_colour_of_the_site_is_defined_by_itself(full_results):
