@@ -86,8 +86,8 @@ rodent := $(DATA)/rodent-seizure --task seizure --detector line-length \
 # lean design of a forecast is the plain one.
 forecasts := simulated-full simulated:patients=20 --task forecast --protocol chronological \
 	$(addprefix --detector ,$(CHIPS) band-logistic band-boosted chance)
-simulated-hfos := simulated --task hfo --marks any $(ANY_TASK) $(HFO)
-simulated-seizures := simulated --task seizure $(SEIZURE)
+simulated-hfos := simulated-full --task hfo --marks any $(ANY_TASK) $(HFO)
+simulated-seizures := simulated-full --task seizure $(SEIZURE)
 RUNS := zurich planted twins transfer unscaled strict reverse stress seizures cross-patient \
 	rodent forecasts simulated-hfos simulated-seizures
 

@@ -95,16 +95,36 @@ def _quiet(standing: Standing, peers: Sequence[Standing]) -> Pick | None:
         same = [e for e in rest.detectors if e.row.details.get("model", {}) in unbeaten]
         among = "those that lead when trained on other people too"
         if pick := _fewest_alarms(rest, [e for e in same if e.name in names], among):
-            return pick._replace(sentence=" ".join([pick.sentence, *_against(pick, resting)]))
+            doubts = [_fewer_still(pick, seizures), *_elsewhere(pick, resting)]
+            return pick._replace(sentence=" ".join(filter(None, [pick.sentence, *doubts])))
     return None
 
 
-def _against(pick: Pick, resting: Sequence[Standing]) -> Iterator[str]:
-    """Name an entry with fewer alarms still, and give the pick's on the other data at rest."""
-    if (least := min(_counted(pick.standing.detectors), key=_alarms)) is not pick.entry:
-        yield f"{least.name} gives {least.written(_ALARMS)[0]}, but is not such a leader."
+def _fewer_still(pick: Pick, seizures: Standing) -> str:
+    """Name a point of a sweep that does as well with fewer alarms, or else any entry with fewer."""
+    fewer = [e for e in _counted(pick.standing.detectors) if _alarms(e) < _alarms(pick.entry)]
+    tested = {e.row.details["model"]["recipe"]: e for e in seizures.detectors if _is_one_model(e)}
+    bar = seizures.merit(tested[pick.entry.row.details["model"]["recipe"]]) - MARGIN
+    for entry in sorted(filter(_is_one_model, fewer), key=_alarms):
+        same = tested.get(entry.row.details["model"]["recipe"])
+        if entry.row.sweep and same and seizures.merit(same) >= bar:
+            return (
+                f"Another setting can reverse that: {entry.name} gives "
+                f"{entry.written(_ALARMS)[0]}, and scores about as well on the seizures."
+            )
+    if least := min((entry for entry in fewer if not entry.row.sweep), key=_alarms, default=None):
+        return f"{least.name} gives {least.written(_ALARMS)[0]}, but is not such a leader."
+    return ""
+
+
+def _is_one_model(entry: Placing) -> bool:
+    return "model" in entry.row.details
+
+
+def _elsewhere(pick: Pick, resting: Sequence[Standing]) -> Iterator[str]:
+    """Say how the pick fares on the other data without seizures."""
     for rest in (rest for rest in resting if rest is not pick.standing):
-        entries = _counted(rest.detectors)
+        entries = [entry for entry in _counted(rest.detectors) if not entry.row.sweep]
         for entry in (entry for entry in entries if entry.name == pick.entry.name):
             fewer = sum(_alarms(other) < _alarms(entry) for other in entries)
             yield (
@@ -125,7 +145,7 @@ def _alarms(entry: Placing) -> float:
 def _counted(entries: Sequence[Placing]) -> list[Placing]:
     """Keep the entries whose number of false alarms means something."""
     entries = [e for e in entries if e.has(_ALARMS) and not (e.row.failed or e.row.skipped)]
-    return [e for e in entries if not (e.row.sweep or e.score(_IN_ALARM).value > _MOST_IN_ALARM)]
+    return [e for e in entries if not e.score(_IN_ALARM).value > _MOST_IN_ALARM]
 
 
 def _fewest_alarms(standing: Standing, entries: Sequence[Placing], among: str) -> Pick | None:

@@ -164,6 +164,26 @@ def test_after_clips_false_alarms_are_those_of_the_same_models_without_seizures(
     assert "On ward, b gives 12.2, and 2 of 3" in advice(boards)["Fewest false alarms"]
 
 
+@pytest.mark.parametrize(("kept", "named"), [(0.38, True), (0.1, False)])
+def test_a_threshold_that_reverses_the_fewest_false_alarms_is_named(make_results, kept, named):
+    def board(name, **more):
+        scores = {"a": BASE + 0.4, "b": BASE[::-1] + 0.4, "a:bar=9": BASE + kept}
+        results = as_task(make_results(scores, name), "seizure", per_channel=False, **more)
+        for row in results.rows:
+            row.details["model"] = {"recipe": row.detector}
+        results.rows[2].sweep = {"base": "a", "parameter": "bar", "value": "9"}
+        results.rows[2].unranked = "it is a point of a sweep"
+        return results
+
+    rest = board("rest", seizure_free=True, unranked="there is no seizure")
+    boards = standings(joined(board("clips", recordings=CLIPS), rest))
+    for entry in boards[1].entries:
+        give(entry, "false_per_hour", BASE + {"a": 9, "b": 3, "a:bar=9": 0}[entry.name])
+    sentence = advice(boards)["Fewest false alarms"]
+    assert "b gives the fewest: 3.2" in sentence
+    assert ("can reverse that: a:bar=9 gives 0.2" in sentence) is named is ("a:bar" in sentence)
+
+
 def test_the_most_robust_leader_is_judged_by_its_worst_fault(make_results):
     boards = standings(make_results({"a": BASE + 0.41, "b": BASE[::-1] + 0.4, "poor": BASE}))
     kept = {"a": (0.5, -0.1), "b": (0.1, 0.2), "poor": (0.3, 0.3)}
