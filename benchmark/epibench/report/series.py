@@ -21,9 +21,11 @@ _MOVES = sorted(
     product(range(-64, 65, 2), repeat=2), key=lambda move: math.hypot(move[0], 4 * move[1])
 )
 # What a name pays for each cell that it covers, in pixels of distance from what it names.
-_TAKEN, _NEAR_DOT, _LEADER, _INKED = 1000.0, 0.4, 25.0, 1.0
+_TAKEN, _NEAR_DOT, _LEADER, _INKED = 1000.0, 1.5, 25.0, 1.0
+# A name within this distance of a dot could be taken for that dot's.
+_NEAR = 16
 # A line to a name must not look like a bar or a curve.
-_DOTTED = "1 1.5"
+_DOTTED = "2.5 1.2"
 _TRIED, _MOST_STEPS, _LINES_TOGETHER = 900, 600, 5
 
 
@@ -93,7 +95,7 @@ def draw(plot: Plot, axes: Axes, series: Sequence[Series]) -> str:
             tail = np.maximum(lines[n][-1], place + [_RADIUS, 0])
             plot.add(stroke(f"M{tail[0]:.1f} {tail[1]:.1f}h8m-4-4 4 4-4 4", series[n].colour, 1.5))
             room.cover(tail - [0, 3], tail + [8, 3], _TAKEN)
-        room.cover(place - 11, place + 11, _NEAR_DOT)
+        room.cover(place - _NEAR, place + _NEAR, _NEAR_DOT)
         room.cover(place - 5, place + 5, _TAKEN)
 
     def crowding(n: int) -> float:
@@ -109,9 +111,12 @@ def draw(plot: Plot, axes: Axes, series: Sequence[Series]) -> str:
         if n not in dots:
             room.cover(np.array([x, y]) - 5, np.array([x, y]) + 5, _TAKEN)
         length = max(1, width(name, FONT))
-        (left, top), (end_x, end_y) = room.take(np.array([x, y]), length)
+        anchor, waived = np.array([x, y]), _NEAR_DOT if n in dots else 0
+        room.cover(anchor - _NEAR, anchor + _NEAR, -waived)
+        (left, top), (end_x, end_y) = room.take(anchor, length)
+        room.cover(anchor - _NEAR, anchor + _NEAR, waived)
         busy.append(np.linspace([left, top], [left + length, top + _LINE], 12))
-        leaders.append(stroke(f"M{x:.1f} {y:.1f}L{end_x:.1f} {end_y:.1f}", colour, 0.8, _DOTTED))
+        leaders.append(stroke(f"M{x:.1f} {y:.1f}L{end_x:.1f} {end_y:.1f}", colour, 1, _DOTTED))
         # In a narrower font too the name must reach its line, so it hangs from the nearer end.
         start, side = (left, None) if end_x < left + length / 2 else (left + length, "end")
         names.append(text(start, top + _LINE - 2.5, name, side, fill=colour, **HALO))
