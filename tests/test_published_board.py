@@ -17,6 +17,8 @@ REVERSE = "dataset == 'siena-clips' and protocol == 'transfer'"
 RESTING = "dataset.str.startswith('eegmat-rest')"
 PLANTED = "dataset == 'zurich-50s' and marks == 'planted'"
 FORECASTS = "task == 'forecast'"
+CLUSTERED = f"{FORECASTS} and dataset == 'simulated-full'"
+STRICT = "band-boosted:min_probability=0.9"
 
 
 @pytest.fixture(scope="module")
@@ -69,6 +71,13 @@ def test_the_published_runs_had_three_seeds(published):
         (TRANSFER, "band-logistic:running_baseline=false", "window_mcc", "and {value:.2f})"),
         (REVERSE, "cht-xgboost", "window_mcc", "the chip has {value:.2f}"),
         (REVERSE, "band-logistic", "window_mcc", "against {value:.2f}."),
+        (TRANSFER, "clock", "window_mcc", "beats the clock ({value:.2f})"),
+        (TRANSFER, "band-boosted", "window_mcc", "only from {value:.2f} to"),
+        (TRANSFER, STRICT, "window_mcc", "to {value:.2f}. - **Power"),
+        (RESTING, "band-boosted", "false_per_hour", "goes from {value:.1f} to"),
+        (RESTING, STRICT, "false_per_hour", "to {value:.1f} an hour, and"),
+        (CLUSTERED, "wavelet-ann:mode=chip", "above_chance", "a sensitivity {value:.2f} above"),
+        (CLUSTERED, "recency", "above_chance", "after each one scores {value:.2f}"),
         (TWINS, "line-length", "power_ble_uw", "would draw {low:.1f} to {high:.1f} µW"),
         (TWINS, "cht-xgboost", "power_ble_uw", "`cht-xgboost` {low:.1f} to {high:.1f} µW"),
     ],
@@ -82,7 +91,8 @@ def test_the_readme_quotes_the_untuned_scores_the_false_alarms_and_the_faults(pu
     entries = pd.read_csv(REPORTS / "leaderboard.csv").set_index("detector")
     assert f"but {entries.query(ZURICH)['untuned']['staba']:.2f} at its published" in readme
     assert f"or {entries.query(TWINS)['untuned']['line-length']:.2f} untuned" in readme
-    alarms = entries.query(RESTING)["false_per_hour"].drop("chance")
+    alarms = entries.query(f"{RESTING} and not badges.str.contains('sweep')")["false_per_hour"]
+    alarms = alarms.drop("chance")
     assert f"{alarms.min():.1f} to {alarms.max():.1f} false alarms an hour" in readme
     cheap = entries.query(TWINS).loc[["line-length", "cht-xgboost"]]
     assert cheap["power_uw_low"].max() < cheap["power_uw_high"].min()
@@ -90,6 +100,10 @@ def test_the_readme_quotes_the_untuned_scores_the_false_alarms_and_the_faults(pu
     kept = hum.query("metric == 'window_mcc'").set_index("detector")["value"]
     assert f"`band-boosted` keeps {kept['band-boosted']:.2f}" in readme
     assert abs(kept["line-length"]) < 0.05
+    gain = published.tables["stress"].query("condition == 'gain=3' and subject == 'all'")
+    kept = gain.query("metric == 'window_mcc'").set_index("detector")["value"]
+    chip, mended = kept["cht-xgboost"], kept["cht-xgboost:running_baseline=true"]
+    assert f"scores {chip:.2f} without one and {mended:.2f} with one" in readme
 
 
 def test_the_readme_quotes_the_verdicts_and_the_outcome(readme):
@@ -98,14 +112,17 @@ def test_the_readme_quotes_the_verdicts_and_the_outcome(readme):
     among = pairs.query(f"{TWINS} and second != 'chance'")
     assert among["better"].isna().sum() == len(among) == 10 * 9 / 2
     entries = pd.read_csv(REPORTS / "leaderboard.csv").query(FORECASTS)
+    assert entries.query(CLUSTERED)["detector"].iloc[0] == "wavelet-ann:mode=chip"
+    assert set(entries["subjects"]) == {12, 20}
     assert set(entries["beats_floor"]) == {"no"} and set(entries["protocol"]) == {"chronological"}
     zurich = pd.read_csv(REPORTS / "outcome.tsv", sep="\t").set_index("dataset").loc["zurich"]
     assert f"{zurich.TN + zurich.TP} of {zurich[['TN', 'TP', 'FN', 'FP']].sum()} Zurich" in readme
 
 
-def test_the_best_detector_beats_chance_on_real_hfos_and_seizures():
+@pytest.mark.parametrize("boards", [f"{ZURICH} or {TWINS}", "dataset == 'simulated-full'"])
+def test_the_best_detector_beats_chance_on_hfos_and_seizures(boards):
     pairs = pd.read_csv(REPORTS / "comparisons.tsv", sep="\t")
-    pairs = pairs.query(f"({ZURICH} or {TWINS}) and second == 'chance'")
+    pairs = pairs.query(f"({boards}) and second == 'chance'")
     best = pairs.loc[pairs.groupby("task")["difference"].idxmax()].set_index("task")
     assert (best.loc[["hfo", "seizure"], "p_holm"] < 0.05).all()
 
@@ -114,4 +131,4 @@ def test_event_scores_from_clips_never_stand_beside_a_papers():
     figures = pd.read_csv(REPORTS / "published.tsv", sep="\t").query("detector == 'cht-xgboost'")
     events = figures.query("metric in ['event_sensitivity', 'false_per_hour']")
     measured = events.groupby("dataset")["measured"].count()
-    assert (measured["chbmit-onsets"], measured["simulated"]) == (0, 3)
+    assert (measured["chbmit-onsets"], measured["simulated-full"]) == (0, 3)
