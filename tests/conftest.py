@@ -2,6 +2,7 @@ import importlib.util
 import os
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,10 @@ from epibench.io.derivative import detection_files, read_detections
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# Set here, since `extractall` takes no filter before Python 3.11.4, and Debian 12 has 3.11.2.
+if hasattr(tarfile, "data_filter"):
+    tarfile.TarFile.extraction_filter = staticmethod(tarfile.data_filter)
 
 SHARED = Path(os.environ.get("EPIBENCH_SHARED", Path(__file__).parents[2] / "shared"))
 

@@ -39,9 +39,9 @@ def main():
         folder = Path(name)
         with tarfile.open(sidecars) as archive:
             study = (member for member in archive if "ds005873" in member.name)
-            archive.extractall(folder, study, filter="data")
+            archive.extractall(folder, study)
         with tarfile.open(fileobj=io.BytesIO(release.stdout)) as archive:
-            archive.extractall(folder / "release", filter="data")
+            archive.extractall(folder / "release")
         old, old_s = describe(folder / "release", folder / "ds005873")
         new, new_s = min(
             (describe(ROOT, folder / "ds005873") for _ in range(2)), key=lambda r: r[1]

@@ -83,7 +83,7 @@ def main():
         archive = subprocess.run(["git", "archive", RELEASE], capture_output=True)
         if not archive.returncode:
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-                files.extractall(folder / "old", filter="data")
+                files.extractall(folder / "old")
             old_s = run(day, "seizure", "line-length", folder / "old")[0]
             print(f"{long_s / old_s:.2f} of release 0.2.0's {old_s:.1f} s (at most 0.33)")
         (folder / "many.py").write_text(MANY)

@@ -40,7 +40,7 @@ def main():
         return 0
     with tempfile.TemporaryDirectory() as scratch:
         with tarfile.open(archive) as file:
-            file.extractall(scratch, filter="data")
+            file.extractall(scratch)
         folder = Path(scratch, "ds003498")
         rounds = [(command_s(folder), pandas_s(folder)) for _ in range(3)]
     ours, theirs = map(min, zip(*rounds, strict=True))

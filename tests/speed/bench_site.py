@@ -81,7 +81,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         release, site, demo = (Path(name, part) for part in ("release", "site", "demo"))
         with tarfile.open(fileobj=io.BytesIO(archived.stdout)) as archive:
-            archive.extractall(release, filter="data")
+            archive.extractall(release)
         if len(sys.argv) > 1:
             demo = Path(sys.argv[1])
         else:

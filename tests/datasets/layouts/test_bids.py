@@ -64,7 +64,7 @@ def test_a_subject_s_folder_or_one_file_keeps_the_caveats(data):
 
 def test_the_chbmit_conversion_agrees_with_the_summaries(data, tmp_path):
     with tarfile.open(data / "chbmit/bids-sidecars.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+        archive.extractall(tmp_path)
     converted, original = (
         open_dataset(tmp_path / "nm000110"),
         open_dataset(data / "chbmit/summaries"),

@@ -67,7 +67,7 @@ def test_a_resection_is_read_wherever_it_stands(tmp_path, files):
 
 def test_hup_and_the_open_ieeg_study(data, tmp_path):
     with tarfile.open(data / "openneuro-sidecars.tar.xz") as archive:
-        archive.extractall(tmp_path, (m for m in archive if "5873" not in m.name), filter="data")
+        archive.extractall(tmp_path, (m for m in archive if "5873" not in m.name))
     counts = []
     for name in ("ds004100", "ds005398"):
         subjects = Registry().dataset(tmp_path / name).subjects().values()

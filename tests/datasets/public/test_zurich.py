@@ -20,7 +20,7 @@ open_dataset = Registry().dataset
 def whole(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("zurich")
     with tarfile.open(data / "zurich-marks.tar.xz", "r|xz") as archive:
-        archive.extractall(folder, filter="data")
+        archive.extractall(folder)
     return open_dataset(folder / "ds003498")
 
 

@@ -12,7 +12,7 @@ from epibench import Detector, EpibenchWarning, Events, InputError, Registry, ou
 def zurich(data, tmp_path_factory):
     folder = tmp_path_factory.mktemp("marks")
     with tarfile.open(data / "zurich-marks.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
+        archive.extractall(folder)
     return folder / "ds003498"
 
 
