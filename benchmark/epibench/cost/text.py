@@ -57,7 +57,7 @@ def _columns(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def _place(block: Sheet) -> str:
     place = "on chip" if block["on_chip"] else "off chip, estimated"
-    return place + ", for testing" * block["for_testing"]
+    return f"{place}, for testing" if block["for_testing"] else place
 
 
 def _blocks(

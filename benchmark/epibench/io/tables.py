@@ -176,7 +176,7 @@ def _find_header(
     filled = ((number, line) for number, line in enumerate(lines) if line.strip(" \n\t;,|"))
     found = []
     for number, line in itertools.islice(filled, _HEADER_WITHIN_LINES):
-        for separator in _SEPARATORS + " " * (len(required) > 1):
+        for separator in f"{_SEPARATORS} " if len(required) > 1 else _SEPARATORS:
             if separator not in line and separator != "\t":
                 continue
             cells = next(csv.reader([line[:65536]], delimiter=separator, skipinitialspace=True))

@@ -101,7 +101,10 @@ class Simulated(Dataset):
         self.seed = self._whole("seed", seed, 0, 2**31 - 1)
         patients = self.size.patients if patients is None else patients
         self.patients = self._whole("patients", patients, 1, _MOST_PATIENTS)
-        self.name += "-small" * bool(size) + f"-seed{self.seed}" * bool(self.seed)
+        if size:
+            self.name += "-small"
+        if self.seed:
+            self.name += f"-seed{self.seed}"
         per_hour = self.size.seizures * 3600 / (self.size.recordings * self.size.recording_s)
         self.caveats = (
             "Simulated signal: scores say how a detector copes with this simulator, not with "

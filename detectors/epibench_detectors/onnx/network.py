@@ -164,8 +164,8 @@ class Network:
         advice = f", and fix no batch size but 1 inside the graph ({reason})" if reason else ""
         return _Misfit(
             f"{self._path}: the network takes ({takes}), but montage, window_s and rate_hz give "
-            f"batches of {channels} channel{'s' * (channels > 1)} by {samples} samples; state "
-            f"those that it was trained on{advice}"
+            f"batches of {channels} channel{'s' if channels > 1 else ''} by {samples} samples; "
+            f"state those that it was trained on{advice}"
         )
 
     def probes(self) -> NDArray[np.float64]:
