@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from epibench.cost.radios import UWB
 from epibench.report import designs, outcomes, picks, published, stress, verdicts, wording
 from epibench.report.markup import markdown_list, markdown_table, markdown_text
 from epibench.report.placings import Placing
@@ -9,11 +10,17 @@ from epibench.report.power import power_sentence
 from epibench.report.standings import Standing, headline
 from epibench.scoring.papers import Paper
 
-INTERVALS = (
-    "A score's interval is its 95 % interval over subjects, or over the blocks of the only one. A "
-    "power is the whole system's, as the range of a model; it was not measured on silicon. Where "
-    "no radio is named, it is with an ultra-wideband transmitter of 10.3 pJ a bit."
-)
+
+def how_to_read(boards: Sequence[Standing]) -> str:
+    """Say what the intervals are and, if these boards have any, the powers."""
+    text = "A score's 95 % interval is over subjects, or over the blocks of the only one."
+    if any(entry.cost for standing in boards for entry in standing.entries):
+        text += (
+            " A power is the whole system's, as the range of a model; it was not measured on "
+            "silicon. Where no radio is named, it is with an ultra-wideband transmitter of "
+            f"{UWB.pj_per_bit:.3g} pJ a bit."
+        )
+    return text
 
 
 def score_columns(standing: Standing) -> list[str]:
@@ -102,6 +109,9 @@ def markdown(boards: Sequence[Standing], papers: Sequence[Paper]) -> str:
     sections += [(s, _board(s, papers, ())) for s in contests if s not in main]
     sections.sort(key=lambda section: section[0].board.simulated)
     parts = [part for _, own in sections for part in own]
-    if note := f"{INTERVALS if contests else ''} {outcomes.outcome_note(boards)}".strip():
+    if (
+        note
+        := f"{how_to_read(contests) if contests else ''} {outcomes.outcome_note(boards)}".strip()
+    ):
         parts += ["## How to read this", markdown_text(note)]
     return "\n\n".join(filter(None, parts or ["No results."])) + "\n"

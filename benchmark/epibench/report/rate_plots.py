@@ -1,6 +1,6 @@
 """The figures of one row's HFO rates, from which outcome is predicted."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -34,13 +34,29 @@ def nightly_rates(patient: dict[str, Any]) -> np.ndarray:
     return np.array([mean.filled(np.nan) for mean in means])
 
 
+def channel_labels(channels: Sequence[str], area: Collection[str]) -> list[str]:
+    """Name every channel or, if they are too many, the area's; close ones share a label."""
+    if len(channels) <= _NAMED_CHANNELS:
+        return [short(name, 12) for name in channels]
+    followers: dict[int, int] = {}
+    for place in (place for place, name in enumerate(channels) if name in area):
+        if followers and place - max(followers) < len(channels) / _NAMED_CHANNELS:
+            followers[max(followers)] += 1
+        else:
+            followers[place] = 0
+    labels = [""] * len(channels)
+    for place, more in followers.items():
+        labels[place] = (
+            f"{short(channels[place], 9)} +{more}" if more else short(channels[place], 12)
+        )
+    return labels
+
+
 def _patient_rates(plot: Plot, patient: dict[str, Any], colour: str) -> None:
     channels, nights = patient["channels"], nightly_rates(patient)
-    area, named = set(patient["area"]), len(channels) <= _NAMED_CHANNELS
+    area = set(patient["area"])
     top = 1.1 * max(1, float(np.nan_to_num(nights).max()))
-    names = scales.categories(
-        [short(name, 12) if named or name in area else "" for name in channels]
-    )
+    names = scales.categories(channel_labels(channels, area))
     result = _RESULTS.get(patient["result"], patient["result"])
     label = f"{short(patient['subject'], 30)} ({result}): HFOs a minute"
     axes = plot.axes(names, scales.linear([0, top], label, margin=0, most=3), 70, 34, slant=True)
@@ -85,6 +101,9 @@ def rate_plots(row: Row, origin: Source, colour: str) -> Iterator[Plot]:
         plot.note(
             "Bars are mean rates, and dots are nights. The coloured bars, above the dashed "
             "threshold, are the HFO area. Shaded channels were resected.",
+            "A label such as A1 +2 stands for that channel and the next two of the area."
+            if any(len(patient["channels"]) > _NAMED_CHANNELS for patient in drawn)
+            else "",
             f"{len(drawn)} of {len(patients)} patients are drawn."
             if len(drawn) < len(patients)
             else "",

@@ -11,7 +11,7 @@ from epibench.report.placings import Placing, Scored
 from epibench.report.standings import WITHIN, Standing
 from epibench.scoring.comparisons import LEAST_SUBJECTS
 from epibench.scoring.metrics import metric_named
-from epibench.scoring.planted import METRIC_OF
+from epibench.scoring.planted import LOW_RATE_PER_MIN, METRIC_OF, OWN_RATE, RATE_PER_MIN
 
 SIMULATED = "The signal is simulated, so the result may be another on patients."
 _NOTES_SHOWN = 3
@@ -101,7 +101,7 @@ def limit(standing: Standing) -> str:
         return "Any detection may be false, so more of them are not better."
     if board.reference == PLANTED:
         doubt = "The events are simulated, so a detector that suits them may not suit real HFOs."
-        return f"{doubt} {_spikes(standing)}".strip()
+        return " ".join(filter(None, [doubt, _held_back(standing), _spikes(standing)]))
     if board.simulated:
         return SIMULATED
     if board.seizure_free:
@@ -122,6 +122,17 @@ def limit(standing: Standing) -> str:
             "signal, where false alarms count."
         )
     return f"This is a look back at {length} of {standing.people}; others may give another order."
+
+
+def _held_back(standing: Standing) -> str:
+    """Name those that were scored on planted HFOs at fewer detections than the others may make."""
+    low = [e.name for e in standing.ranked if e.score(OWN_RATE).value < LOW_RATE_PER_MIN]
+    if not low:
+        return ""
+    return (
+        f"{wording.listed(low)} made fewer than the common {RATE_PER_MIN:g} detections a minute in "
+        "the untouched signal, which is a disadvantage."
+    )
 
 
 def _spikes(standing: Standing) -> str:
@@ -207,7 +218,8 @@ def _reversals(standing: Standing) -> str:
     if len(pairs) > 2:
         more = wording.count(len(pairs) - 2, "more pair")
         named += f", and {more} in comparisons.tsv change order"
-    return f"Window and event scores disagree: by {other}, {named}."
+    doubt = " In short clips, event scores say little." if standing.on_clips else ""
+    return f"Window and event scores disagree: by {other}, {named}.{doubt}"
 
 
 def _declared(standing: Standing, note: str) -> bool:

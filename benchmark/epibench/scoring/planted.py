@@ -14,6 +14,8 @@ from epibench.data.events import Events
 Array = NDArray[np.float64]
 # The common rate of detections on the untouched signal, for each channel.
 RATE_PER_MIN = 10.0
+# A detector that stays below this is at a disadvantage, and the results say so.
+LOW_RATE_PER_MIN = 8.0
 SNR_EDGES_DB = np.arange(0.0, 15.1, 3.0)
 SNR_CENTRES_DB = (SNR_EDGES_DB[1:] + SNR_EDGES_DB[:-1]) / 2
 # Hardly any HFO lasts longer, so a longer detection counts as several.

@@ -10,7 +10,7 @@ import pytest
 
 from epibench import Detector, EpibenchWarning, Events, Results, run, warn, write_report
 from epibench.errors import Note
-from epibench.report import leaderboard_text, pages, wording
+from epibench.report import leaderboard_text, pages, verdicts, wording
 from epibench.report.picks import picks
 from epibench.report.placings import Estimate, Scored
 from epibench.report.standings import standings
@@ -105,6 +105,29 @@ def test_the_limit_of_planted_hfos_says_how_often_spikes_fool_the_best(make_resu
     results = make_results({"a": BASE + 0.4, "b": BASE}, reference="planted")
     add_scores(results, results.rows[0], [("all", "planted_spikes_detected", 0.84, 0.7, 0.9)])
     assert "a also takes 84 % of planted" in " ".join(leaderboard_text(results).split())
+
+
+def test_the_limit_of_planted_hfos_names_who_was_held_to_fewer_detections(make_results, add_scores):
+    results = make_results({"a": BASE + 0.4, "b": BASE + 0.2, "c": BASE}, reference="planted")
+    for row, rate in zip(results.rows, (10, 6.75, 9.4), strict=True):
+        add_scores(results, row, [("all", "detections_per_min", rate, math.nan, math.nan)])
+    text = " ".join(leaderboard_text(results).split())
+    assert "HFOs. b made fewer than the common 10 detections a minute" in text
+
+
+def test_a_board_without_costs_does_not_explain_power(make_results):
+    files = pages.render(make_results({"a": BASE + 0.4, "b": BASE}), {})
+    shown = [text for path, text in files.items() if path.startswith(("index", "boards/"))]
+    assert len(shown) == 2 and not any(b"ultra-wideband" in text for text in shown)
+
+
+def test_on_clips_it_is_said_that_event_scores_are_no_second_opinion(make_results, add_scores):
+    results = make_results({"a": BASE + 0.4, "b": BASE}, recordings=CLIPS)
+    for row, f1 in zip(results.rows, (0.5, 0.7), strict=True):
+        add_scores(results, row, [("all", "event_f1", f1, math.nan, math.nan)])
+    (standing,) = standings(results)
+    standing.board.task = "seizure"
+    assert verdicts.findings(standing)[-1].endswith("In short clips, event scores say little.")
 
 
 def test_a_mean_of_one_channel_is_one_channel():

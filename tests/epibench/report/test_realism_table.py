@@ -50,6 +50,22 @@ def test_a_page_whose_own_pair_agrees_says_how_many_others_do_not(joined):
     assert len(pages) == 3 and all(b"in 1 of this task&#39;s 2 comparisons" in p for p in pages)
 
 
+def test_planted_events_never_stand_for_the_real_order(joined):
+    results = joined(made=MADE, ward=WARD, clinic=CLINIC)
+    results.boards[2].reference = "planted"
+    pairs = realism.agreements(standings(results))
+    assert {(p.first.dataset, p.second.dataset) for p in pairs} == {
+        ("made", "ward"),
+        ("clinic", "ward"),
+    }
+
+
+def test_four_detectors_are_too_few_to_count_against_the_simulator(joined):
+    results = joined(made=MADE, ward=MADE)
+    results.rows[0].unranked = "it saw the test"
+    assert realism.answer(standings(results), "hfo").startswith("Too few detectors")
+
+
 def test_it_needs_both_kinds_of_data_and_enough_ranked_detectors(joined):
     assert not realism.agreements(standings(joined(ward=WARD, clinic=CLINIC)))
     results = joined(made=MADE, ward=WARD)

@@ -11,13 +11,24 @@ from epibench import EpibenchWarning, InputError, Registry, Results
 from epibench.report import leaderboard_text, pages, published, write_site
 from epibench.report.palette import SERIES, looks
 from epibench.report.panel_plots import learned_plots
-from epibench.report.rate_plots import nightly_rates
+from epibench.report.rate_plots import channel_labels, nightly_rates
 from epibench_detectors.snn.paper import PAPER
 
 
 def test_the_number_of_files_does_not_grow_with_the_rows(make_results):
     few, many = (make_results({f"d{n}": [0.5, 0.6] for n in range(rows)}) for rows in (2, 30))
     assert pages.render(few, {}).keys() == pages.render(many, {}).keys()
+
+
+def test_neighbours_in_a_crowded_hfo_area_share_a_label():
+    channels = [f"G{n}" for n in range(64)]
+    labels = channel_labels(channels, {"G3", "G4", "G5", "G6", "G40"})
+    assert {n: label for n, label in enumerate(labels) if label} == {
+        3: "G3 +2",
+        6: "G6",
+        40: "G40",
+    }
+    assert channel_labels(channels[:12], {"G3"}) == channels[:12]
 
 
 def test_every_link_leads_to_a_file_of_the_site(site):

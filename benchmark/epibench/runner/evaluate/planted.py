@@ -24,11 +24,9 @@ from epibench.runner.methods import Method
 from epibench.runner.plan.planting import BAND_HZ
 from epibench.scoring import planted
 from epibench.scoring.metrics import metric_named
-from epibench.scoring.planted import METRIC_OF, OWN_RATE, RATE_PER_MIN
+from epibench.scoring.planted import LOW_RATE_PER_MIN, METRIC_OF, OWN_RATE, RATE_PER_MIN
 from epibench.tasks.goal import defined_mean
 
-# A row whose rate stays below the common one by this factor says so.
-_NEAR = 1.25
 _KIND_OF = {metric: kind for kind, metric in METRIC_OF.items()}
 
 
@@ -124,7 +122,7 @@ def _describe_setting(method: Method, subjects: Mapping[str, PlantedScores]) -> 
         settings[name] = ", ".join(words)
     row.details["planted_settings"] = settings
     row.details["tuning"] = {"reason": "it is set by its rate on the untouched signal"}
-    if low := [name for name, rate in rates.items() if _NEAR * rate < RATE_PER_MIN]:
+    if low := [name for name, rate in rates.items() if rate < LOW_RATE_PER_MIN]:
         row.notes.append(
             f"No setting gives it {RATE_PER_MIN:g} detections a minute in {len(low)} of "
             f"{len(rates)} subjects, so it is scored at a lower rate there."

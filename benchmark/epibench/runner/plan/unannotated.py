@@ -28,7 +28,6 @@ from epibench.tasks import HFO
 
 _RANKED = METRIC_OF["ripple"], METRIC_OF["fr"]
 FLAT = "its signal is flat"
-_NOT_BETTER = "More detections are not better: any of them may be false."
 _LEAST_S = 3.0
 # A subject's sample: about this much time, in stretches, each on some of its channels.
 _SAMPLE_S, _STRETCH_S, _CHANNELS = 240.0, 60.0, 8
@@ -102,7 +101,6 @@ def _plan_rates(
         ranked_by=OWN_RATE,
         beside=["retest"],
         unranked="nobody annotated these recordings",
-        caveats=[*plan.board.caveats, _NOT_BETTER],
         skipped=left_out.skipped + plan.board.skipped,
     )
     return replace(plan, board=board)
@@ -267,7 +265,7 @@ def _caveats(whole: BoardPlan, samples: Sequence[Sequence[Crop]]) -> list[str]:
         f"channel-minutes, with one event every {planting.EVERY_S:g} s on a channel.",
     ]
     # Those on the training data. The dataset's own are mostly about its annotations.
-    caveats += [c for c in whole.board.caveats if c not in (*whole.dataset.caveats, _NOT_BETTER)]
+    caveats += [c for c in whole.board.caveats if c not in whole.dataset.caveats]
     if min(map(minutes, samples)) < _FEW_MINUTES:
         caveats.append(
             f"With under {_FEW_MINUTES:g} channel-minutes of a subject, each detector's setting "
