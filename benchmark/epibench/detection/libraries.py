@@ -11,6 +11,13 @@ from types import ModuleType
 from typing import NamedTuple
 
 _BUILT_IN = ("epibench", "epibench_detectors", "epibench_datasets")
+# Looked up now, since that goes through the import system, which later calls on is_library.
+_OWN_FOLDERS = tuple(
+    os.path.dirname(spec.origin) + os.sep
+    for spec in map(find_spec, _BUILT_IN)
+    if spec and spec.origin
+)
+_STDLIB = sysconfig.get_path("stdlib")
 _SITE = {"site-packages", "dist-packages"}
 # The names that need no second look. There are thousands, and a worker looks at every call.
 _LIBRARY_MODULES = {"__main__"}
@@ -39,7 +46,7 @@ def is_library(file: str | None) -> bool:
         return True
     if package := package_of(file):
         return not package.plugin
-    return file.startswith(sysconfig.get_path("stdlib")) or bool(_SITE & set(Path(file).parts))
+    return file.startswith(_STDLIB) or bool(_SITE & set(Path(file).parts))
 
 
 def ships_with_epibench(cls: type) -> bool:
@@ -49,7 +56,7 @@ def ships_with_epibench(cls: type) -> bool:
 
 def is_ours(file: str) -> bool:
     """Tell whether a file lies in one of epibench's own packages."""
-    return file.startswith(_own_folders())
+    return file.startswith(_OWN_FOLDERS)
 
 
 def file_of(module: ModuleType | None) -> str | None:
@@ -70,12 +77,6 @@ def own_modules() -> dict[str, ModuleType]:
         else:
             found[name] = module
     return found
-
-
-@functools.cache
-def _own_folders() -> tuple[str, ...]:
-    specs = filter(None, map(find_spec, _BUILT_IN))
-    return tuple(os.path.dirname(spec.origin) + os.sep for spec in specs if spec.origin)
 
 
 @functools.cache

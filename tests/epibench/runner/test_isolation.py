@@ -97,6 +97,22 @@ def bar():
     assert "noise from C" in found.stderr
 
 
+def test_a_plugins_file_may_start_a_process_from_nothing(case):
+    # As every pool does on macOS, on Windows, and from Python 3.14.
+    body = """
+    def detect(self, recording):
+        from multiprocessing import get_context
+        from concurrent.futures import ProcessPoolExecutor
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            return Events(pool.submit(onset).result(), 1.0)
+
+def onset():
+    return 7.0
+"""
+    file = plugin(case("plugin_with_lru_cache"), body)
+    assert epibench.detect("a.edf", file)["onset"].tolist() == [7.0]
+
+
 @pytest.mark.usefixtures("without_audits")
 def test_what_a_fold_keeps_in_a_class_or_a_module_stays_in_that_fold(toy, tmp_path, monkeypatch):
     body = """
