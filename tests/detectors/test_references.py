@@ -83,6 +83,14 @@ def test_it_keeps_the_telling_channel_and_pays_for_that_alone(reference):
     assert restored.hardware(Usage(100, 4, 100)).channels == 1
 
 
+@pytest.mark.filterwarnings("error")
+def test_band_logistic_has_the_same_penalty_in_every_scikit_learn():
+    # With features of -1 and 1 and equal classes, the optimum has w / C = 2 / (1 + exp(w)).
+    regression = BandLogistic(task="seizure").classifier[-1].set_params(class_weight=None, tol=1e-9)
+    weight = regression.fit([[-1.0], [1.0]], [0, 1]).coef_.item()
+    assert weight / 0.1 == pytest.approx(2 / (1 + np.exp(weight)), rel=1e-4)
+
+
 def test_the_operations_of_band_logistic_by_hand():
     detector = BandLogistic(task="seizure", bands="4-8+8-13")
     detector.fit([seizure(0)])

@@ -205,7 +205,9 @@ class BandLogistic(_BandDetector):
         from sklearn.preprocessing import StandardScaler
 
         weights = {0: 1.0, 1: _DESIGNS[self.task].weight}
-        regression = LogisticRegression(C=0.1, class_weight=weights, max_iter=1000)
+        regression = LogisticRegression(class_weight=weights, max_iter=1000)
+        # From scikit-learn 1.10, the penalty is given as alpha, which is 1 / C.
+        regression.set_params(**{"alpha": 10.0} if hasattr(regression, "alpha") else {"C": 0.1})
         return make_pipeline(StandardScaler(), regression)
 
 
