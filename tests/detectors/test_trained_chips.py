@@ -49,9 +49,9 @@ def fitted(chip, task):
     return fit(chip, [make(task, seed) for seed in range(3)])
 
 
-def balanced_accuracy(example, found):
+def balanced_accuracy(example, found, first_s=0, last_s=None):
     step_s = 0.045 if example.task == "hfo" else 1.0
-    start_s = np.arange(0, example.recording.duration_s - step_s, step_s)
+    start_s = np.arange(first_s, (last_s or example.recording.duration_s) - step_s, step_s)
     ours = Example(example.recording, found, "hfo" if example.task == "hfo" else "seizure")
     truth, called = (
         np.concatenate([e.labels(start_s, start_s + step_s, name) for name in NAMES])
@@ -81,8 +81,9 @@ def test_it_finds_what_it_was_taught_in_a_new_recording(chip, task):
 @each_chip
 def test_random_labels_on_noise_score_at_chance(chip):
     detector = fit(chip, [make("hfo", seed, 0) for seed in range(3)])
-    tests = [make("hfo", seed, 0) for seed in range(10, 18)]
-    scores = [balanced_accuracy(e, detector.detect(e.recording)) for e in tests]
+    tests = [make("hfo", seed, 0) for seed in range(10, 26)]
+    # Only where marks can fall, or a chip's silence while it settles would count as skill.
+    scores = [balanced_accuracy(e, detector.detect(e.recording), 1.5, 11) for e in tests]
     assert np.mean(scores) == pytest.approx(0.5, abs=0.05)
 
 

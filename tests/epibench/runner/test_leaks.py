@@ -25,16 +25,17 @@ def run(dataset, detectors, out, **options):
     [
         ({"task": "hfo", "seconds": 10, "marks": 30, "rate_hz": 2000.0}, "window_mcc", 0.08),
         ({"task": "seizure", "seconds": 400, "marks": 4}, "window_mcc", 0.12),
-        ({"task": "forecast", "seconds": 900, "marks": 3}, "window_mcc", 0.2),
+        ({"task": "forecast", "seconds": 900, "marks": 3, "subjects": 12}, "window_mcc", 0.2),
     ],
     ids=["hfo", "seizure", "forecast"],
 )
 def test_random_labels_on_noise_score_at_chance(
     toy, cohort_score, tmp_path, options, metric, bound
 ):
-    # The bounds are about three standard errors for the number of independent marks.
+    # The bounds are about three standard errors for the number of independent marks. On noise,
+    # one subject's forecast score has a standard deviation of 0.22.
     detectors = [*TRAINED, "snn", *UNTRAINED[options["task"]]]
-    results = run(toy(subjects=4, runs=2, gain=1.0, **options), detectors, tmp_path)
+    results = run(toy(**{"subjects": 4, "runs": 2, "gain": 1.0} | options), detectors, tmp_path)
     scores = {name: cohort_score(results, name, metric) for name in detectors}
     assert max(map(abs, scores.values())) < bound, scores
 
