@@ -209,7 +209,10 @@ def whole(name, *values):
     ],
 )
 def test_a_node_is_counted_as_by_hand(tmp_path, body, expected):
-    count = network.load(save(tmp_path, body, "n, 2, 64", opset=23), 2, 64).operations
+    opset = 23 if "Attention" in body or "RMSNormalization" in body else 20
+    if opset == 23:
+        pytest.importorskip("onnxruntime", minversion="1.23")
+    count = network.load(save(tmp_path, body, "n, 2, 64", opset=opset), 2, 64).operations
     assert (count.multiply_adds, count.additions, count.functions) == expected
 
 

@@ -22,6 +22,10 @@ def label(folder):
 
 @pytest.mark.parametrize("folder", sorted(STORED.glob("models-*/*")), ids=label)
 def test_a_stored_model_still_finds_the_seizure(toy, folder):
+    if folder.name.startswith("band-"):
+        # They hold an estimator, which a library older than its own refuses or misreads.
+        pytest.importorskip("sklearn", minversion="1.9")
+        pytest.importorskip("xgboost", minversion="3.1")
     dataset = toy(subjects=2)
     *_, later, at_once = dataset.entries()
     # A seizure in the first seconds becomes the running baseline of the reference detectors.

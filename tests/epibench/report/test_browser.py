@@ -60,7 +60,7 @@ def test_an_old_address_of_an_entry_gets_a_notice_and_no_other_entry(page, site)
     page.locator(".entries").get_by_text("chance").click()
     page.locator(".notice").wait_for(state="hidden")
     page.get_by_text("Skip to the content").press("Enter")
-    page.wait_for_url("**#main")
+    page.wait_for_function("location.hash === '#main'")
     assert page.locator("h1:visible").all_inner_texts() == ["chance"]
 
 
