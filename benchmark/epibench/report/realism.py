@@ -60,7 +60,11 @@ def answer(boards: Sequence[Standing], task: str) -> str:
     borne_out = sum(pair.correlation > pair.by_chance for pair in mixed)
     if len(mixed) == 1:
         verb = "agrees" if borne_out else "is not shown to agree"
-        return f"The simulated order of the detectors {verb} with the real one beyond chance."
+        return (
+            f"The simulated order of the detectors {verb} with the real one beyond chance, in the "
+            f"one comparison that can tell: {mixed[0].first.dataset} against "
+            f"{mixed[0].second.dataset}."
+        )
     return (
         "The simulated order of the detectors agrees with the real one beyond chance in "
         f"{borne_out or 'none'} of this task's {len(mixed)} comparisons that have enough "
