@@ -19,8 +19,9 @@ Path("study/patient1").mkdir(parents=True, exist_ok=True)
 raw = mne.io.RawArray(volts, info, verbose=False)
 raw.save("study/patient1/night1_ieeg.fif", overwrite=True, verbose=False)
 
-print(epibench.describe("study").to_string(index=False))
-results = epibench.run("study", ["staba", "crepon"], task="hfo", jobs=1, out="studied")
+study = "study:simulated=true"  # For real recordings, give the folder's name alone.
+print(epibench.describe(study).to_string(index=False))
+results = epibench.run(study, ["staba", "crepon"], task="hfo", jobs=1, out="studied")
 
 rates = results.tables["rates"].query("subject == 'patient1'")
 rates = rates.pivot(index="channel", columns="detector", values="rate_per_min")

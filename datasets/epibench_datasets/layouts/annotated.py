@@ -44,6 +44,8 @@ class Annotated(Recorded):
         for in the dataset's folders.
     labels_by, labelling_detector : str
         Who made the annotations; see :class:`epibench.Dataset`.
+    simulated : {'false', 'true'}
+        Whether the files hold simulated signal, which the results then say.
     """
 
     label = ""
@@ -66,6 +68,7 @@ class Annotated(Recorded):
         annotations: str = "",
         labels_by: str = "",
         labelling_detector: str = "",
+        simulated: str = "false",
     ) -> None:
         super().__init__(path, unit, montage, channels)
         self.label = label
@@ -75,6 +78,12 @@ class Annotated(Recorded):
         EventTable(self.location, (), times=times, **self._words)
         self._times = times
         vars(self).update(labellers.stated(self.location, labels_by, labelling_detector))
+        said = str(simulated).lower()
+        if said not in ("true", "false"):
+            raise InputError(
+                f"{self.location}: simulated={simulated} is unknown; choose true or false"
+            )
+        self.simulated |= said == "true"
         # The study's sheets, once they are known, and whether the user named one.
         self._sheet_paths: list[Path] = []
         self._sheet_given = bool(annotations)

@@ -223,6 +223,17 @@ def test_the_detector_that_made_the_annotations_is_not_ranked(
         seizures(f"{spec},by=me")
 
 
+@pytest.mark.parametrize(("option", "badge"), [("True", "simulated"), ("false", "real data")])
+def test_files_of_simulated_signal_can_say_so(tmp_path, without_audits, option, badge):
+    path = write_edf(tmp_path / "a.edf", notes=[(5, 9, "sz")])
+    spec, out = f"{path}:simulated={option}", tmp_path / "out"
+    epibench.run(spec, ["line-length"], task="seizure", out=out, jobs=1, tune=False)
+    front = (out / "index.html").read_text()
+    assert {text for text in ("simulated", "real data") if f">{text}<" in front} == {badge}
+    with pytest.raises(InputError, match="a.edf: simulated=partly is unknown; choose true or"):
+        seizures(f"{path}:simulated=partly")
+
+
 @pytest.mark.parametrize(
     ("step", "expected"),
     [
