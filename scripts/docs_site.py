@@ -81,6 +81,11 @@ def on_config(config: MkDocsConfig) -> None:
     config.nav = navigation()
 
 
+def on_pre_build(**_: object) -> None:
+    """Run the guides' scripts."""
+    gallery.run_all()
+
+
 def on_files(files: Files, config: MkDocsConfig) -> Files:
     site = Files([file for file in files if file.src_dir != config.docs_dir])
 

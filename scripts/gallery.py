@@ -13,6 +13,7 @@ import re
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -45,6 +46,12 @@ def shown(name: str) -> str:
     source = f"data:image/svg+xml;base64,{base64.b64encode(figure).decode()}"
     image = f'<img class="gallery" alt="The figure of the script. {about}" src="{source}">'
     return f"{listing}It prints and draws:\n\n```text\n{printed}```\n\n{image}"
+
+
+def run_all() -> None:
+    """Run the scripts two at a time, before their pages ask for them one by one."""
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(shown, sorted(script.stem for script in GALLERY.glob("*.py"))))
 
 
 def with_scripts(page: str) -> str:
