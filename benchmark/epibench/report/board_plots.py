@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from epibench.io.results import BOARD_KEYS, PLANTED
+from epibench.io.results import BOARD_KEYS
 from epibench.report import scales, series, wording
 from epibench.report.palette import GREY, Looks
 from epibench.report.placings import Placing, Scored
@@ -22,7 +22,7 @@ def source(standing: Standing) -> Source:
     """Name a board's data in a figure."""
     board, (data, labels) = standing.board, (badge.text for badge in standing.badges)
     kind = "Simulated data" if data == "simulated" else f"{data.capitalize()}, {labels}"
-    simulated = board.simulated or board.reference == PLANTED
+    simulated = standing.simulated_events
     words = f"{standing.task} on {wording.short(standing.dataset, 60)}. {kind}; {standing.setting}."
     columns = dict(zip(BOARD_KEYS, board.key, strict=True))
     columns["simulated"] = "yes" if simulated else "no"

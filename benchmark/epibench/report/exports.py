@@ -109,9 +109,7 @@ def markdown(boards: Sequence[Standing], papers: Sequence[Paper]) -> str:
     sections += [(s, _board(s, papers, ())) for s in contests if s not in main]
     sections.sort(key=lambda section: section[0].board.simulated)
     parts = [part for _, own in sections for part in own]
-    if (
-        note
-        := f"{how_to_read(contests) if contests else ''} {outcomes.outcome_note(boards)}".strip()
-    ):
+    reading = how_to_read(contests) if contests else ""
+    if note := f"{reading} {outcomes.outcome_note(boards)}".strip():
         parts += ["## How to read this", markdown_text(note)]
     return "\n\n".join(filter(None, parts or ["No results."])) + "\n"

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from epibench.io.results import PLANTED
 from epibench.report.standings import Standing
 
 LEAST_DETECTORS = 4
@@ -34,19 +33,19 @@ def agreements(boards: Sequence[Standing], only: Standing | None = None) -> list
     how much agreement can be hoped for.
     """
     boards = [other for other in boards if only is None or other.board.task == only.board.task]
-    if not any(map(_simulated, boards)):
+    if not any(other.simulated_events for other in boards):
         return []
     scores = {standing: _scores(standing) for standing in boards}
     pairs = []
-    for first, second in combinations(sorted(boards, key=lambda s: not _simulated(s)), 2):
+    for first, second in combinations(sorted(boards, key=lambda s: not s.simulated_events), 2):
         one, other = first.board, second.board
-        same_data = one.dataset == other.dataset and not _simulated(first)
-        if _simulated(second) or one.task != other.task or same_data:
+        same_data = one.dataset == other.dataset and not first.simulated_events
+        if second.simulated_events or one.task != other.task or same_data:
             continue
         both = pd.DataFrame({"first": scores[first], "second": scores[second]}).dropna()
         if len(both) >= LEAST_DETECTORS and both.nunique().min() > 1:
             pairs.append(Agreement(first, second, len(both), both.rank().corr().iloc[0, 1]))
-    mixed = [p for p in pairs if _simulated(p.first) and only in (None, p.first, p.second)]
+    mixed = [p for p in pairs if p.first.simulated_events and only in (None, p.first, p.second)]
     shown = {pair.second for pair in mixed}
     return mixed + [pair for pair in pairs if {pair.first, pair.second} <= shown]
 
@@ -54,7 +53,7 @@ def agreements(boards: Sequence[Standing], only: Standing | None = None) -> list
 def answer(boards: Sequence[Standing], task: str) -> str:
     """Say how often the simulator's order is borne out on a task, whichever page it stands on."""
     pairs = agreements([standing for standing in boards if standing.board.task == task])
-    mixed = [pair for pair in pairs if _simulated(pair.first) and pair.by_chance < 1]
+    mixed = [pair for pair in pairs if pair.first.simulated_events and pair.by_chance < 1]
     if not mixed:
         return "Too few detectors are on both leaderboards to tell."
     borne_out = sum(pair.correlation > pair.by_chance for pair in mixed)
@@ -70,10 +69,6 @@ def answer(boards: Sequence[Standing], task: str) -> str:
         f"{borne_out or 'none'} of this task's {len(mixed)} comparisons that have enough "
         "detectors to tell."
     )
-
-
-def _simulated(standing: Standing) -> bool:
-    return standing.board.simulated or standing.board.reference == PLANTED
 
 
 def _scores(standing: Standing) -> pd.Series:

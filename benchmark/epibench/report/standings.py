@@ -120,6 +120,11 @@ class Standing:
         return wording.count(len(board.subjects), f"simulated {noun}" if board.simulated else noun)
 
     @property
+    def simulated_events(self) -> bool:
+        """Whether the events to be found are simulated, even if planted in real signal."""
+        return self.board.simulated or self.board.reference == PLANTED
+
+    @property
     def on_unit_scale(self) -> bool:
         """Whether the ranked metric is a proportion or the like, so that a margin has a meaning."""
         return wording.is_share(self.metric)
