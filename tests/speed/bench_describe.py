@@ -9,6 +9,8 @@ import tarfile
 import tempfile
 from pathlib import Path
 
+from archives import unpack
+
 RELEASE = "fb0840d"
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("benchmark", "datasets", "detectors")
@@ -39,9 +41,9 @@ def main():
         folder = Path(name)
         with tarfile.open(sidecars) as archive:
             study = (member for member in archive if "ds005873" in member.name)
-            archive.extractall(folder, study)
+            unpack(archive, folder, study)
         with tarfile.open(fileobj=io.BytesIO(release.stdout)) as archive:
-            archive.extractall(folder / "release")
+            unpack(archive, folder / "release")
         old, old_s = describe(folder / "release", folder / "ds005873")
         new, new_s = min(
             (describe(ROOT, folder / "ds005873") for _ in range(2)), key=lambda r: r[1]

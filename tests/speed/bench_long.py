@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import psutil
+from archives import unpack
 
 RELEASE, RATE_HZ, CHANNELS, DAY_S = "ae80486", 256, 8, 86_400
 MANY = """
@@ -83,7 +84,7 @@ def main():
         archive = subprocess.run(["git", "archive", RELEASE], capture_output=True)
         if not archive.returncode:
             with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-                files.extractall(folder / "old")
+                unpack(files, folder / "old")
             old_s = run(day, "seizure", "line-length", folder / "old")[0]
             print(f"{long_s / old_s:.2f} of release 0.2.0's {old_s:.1f} s (at most 0.33)")
         (folder / "many.py").write_text(MANY)

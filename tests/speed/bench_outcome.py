@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 
 import pandas as pd
+from archives import unpack
 
 SHARED = Path(os.environ.get("EPIBENCH_SHARED", Path(__file__).parents[3] / "shared"))
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
@@ -40,7 +41,7 @@ def main():
         return 0
     with tempfile.TemporaryDirectory() as scratch:
         with tarfile.open(archive) as file:
-            file.extractall(scratch)
+            unpack(file, scratch)
         folder = Path(scratch, "ds003498")
         rounds = [(command_s(folder), pandas_s(folder)) for _ in range(3)]
     ours, theirs = map(min, zip(*rounds, strict=True))

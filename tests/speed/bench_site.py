@@ -15,6 +15,7 @@ import tempfile
 from pathlib import Path
 
 import pandas as pd
+from archives import unpack
 
 from epibench import Results
 
@@ -81,7 +82,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         release, site, demo = (Path(name, part) for part in ("release", "site", "demo"))
         with tarfile.open(fileobj=io.BytesIO(archived.stdout)) as archive:
-            archive.extractall(release)
+            unpack(archive, release)
         if len(sys.argv) > 1:
             demo = Path(sys.argv[1])
         else:
